@@ -1,0 +1,1 @@
+"""Shipped kinetics, plants and shared parts of plants, as TOML files."""

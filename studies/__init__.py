@@ -1,0 +1,1 @@
+"""Short scripts, one question each, written on the public API alone."""

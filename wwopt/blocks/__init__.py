@@ -1,0 +1,1 @@
+"""A description becomes a Pyomo model: one block for each process unit."""

@@ -1,0 +1,1 @@
+"""Files and dictionaries become a checked description of a plant."""

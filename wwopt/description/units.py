@@ -1,0 +1,179 @@
+"""Units at the edges. Inside, every number is in grams, metres, days, moles, degrees Celsius and kWh."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from wwopt.errors import InputError, suggestion
+
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_BASES = ("g", "m", "d", "mol", "degC", "kWh")
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """Powers of mass, length, time, amount, temperature and energy."""
+
+    powers: tuple[float, ...] = (0, 0, 0, 0, 0, 0)
+
+    def __mul__(self, other: "Dimension") -> "Dimension":
+        return Dimension(tuple(round(a + b, 9) for a, b in zip(self.powers, other.powers, strict=True)))
+
+    def __truediv__(self, other: "Dimension") -> "Dimension":
+        return self * other**-1
+
+    def __pow__(self, exponent: float) -> "Dimension":
+        return Dimension(tuple(round(a * exponent, 9) for a in self.powers))
+
+    def spell(self, time: str = "d") -> str:
+        """This dimension in base units, as in `g/(m3 d)`."""
+        sides: tuple[list[str], list[str]] = ([], [])
+        for base, power in zip(_BASES, self.powers, strict=True):
+            if power:
+                name = time if base == "d" else base
+                sides[power < 0].append(name if abs(power) == 1 else f"{name}{abs(power):g}")
+        above, below = " ".join(sides[0]), " ".join(sides[1])
+        if not below:
+            return above
+        return f"{above or 1}/({below})" if len(sides[1]) > 1 else f"{above or 1}/{below}"
+
+    def __str__(self) -> str:
+        return self.spell() or "a plain number"
+
+
+NONE = Dimension()
+MASS, LENGTH, TIME, AMOUNT, TEMPERATURE, ENERGY = (
+    Dimension(tuple(float(i == k) for i in range(6))) for k in range(6)
+)
+AREA, VOLUME = LENGTH**2, LENGTH**3
+FLOW, CONCENTRATION, RATE = VOLUME / TIME, MASS / VOLUME, TIME**-1
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit as the user wrote it, and how it maps to the base units."""
+
+    text: str
+    dimension: Dimension
+    factor: float = 1.0
+    offset: float = 0.0
+
+    def to_base(self, value: Any) -> Any:
+        return value * self.factor + self.offset
+
+    def from_base(self, value: Any) -> Any:
+        return (value - self.offset) / self.factor
+
+
+_GALLON = 0.003785411784
+_TABLE: list[tuple[str, Dimension, float]] = [
+    ("g gram grams", MASS, 1),
+    ("kg", MASS, 1e3),
+    ("mg", MASS, 1e-3),
+    ("ug μg", MASS, 1e-6),
+    ("t tonne tonnes", MASS, 1e6),
+    ("lb lbs", MASS, 453.59237),
+    ("m metre meter metres meters", LENGTH, 1),
+    ("dm", LENGTH, 0.1),
+    ("cm", LENGTH, 0.01),
+    ("mm", LENGTH, 1e-3),
+    ("km", LENGTH, 1e3),
+    ("ft foot feet", LENGTH, 0.3048),
+    ("l L litre liter litres liters", VOLUME, 1e-3),
+    ("ml mL", VOLUME, 1e-6),
+    ("Ml ML", VOLUME, 1e3),
+    ("gal gallon gallons", VOLUME, _GALLON),
+    ("Mgal", VOLUME, 1e6 * _GALLON),
+    ("MGD mgd", FLOW, 1e6 * _GALLON),
+    ("MLD", FLOW, 1e3),
+    ("gpd", FLOW, _GALLON),
+    ("gpm", FLOW, 1440 * _GALLON),
+    ("cfs", FLOW, 86400 * 0.3048**3),
+    ("d day days", TIME, 1),
+    ("h hr hrs hour hours", TIME, 1 / 24),
+    ("min minute minutes", TIME, 1 / 1440),
+    ("s sec second seconds", TIME, 1 / 86400),
+    ("week weeks", TIME, 7),
+    ("yr year years", TIME, 365.25),
+    ("mol eq", AMOUNT, 1),
+    ("mmol meq", AMOUNT, 1e-3),
+    ("kmol", AMOUNT, 1e3),
+    ("ppm", CONCENTRATION, 1),
+    ("degC °C C celsius K kelvin", TEMPERATURE, 1),
+    ("degF °F F fahrenheit", TEMPERATURE, 5 / 9),
+    ("kWh", ENERGY, 1),
+    ("Wh", ENERGY, 1e-3),
+    ("MWh", ENERGY, 1e3),
+    ("MJ", ENERGY, 1 / 3.6),
+    ("kW", ENERGY / TIME, 24),
+    ("W", ENERGY / TIME, 0.024),
+    ("% percent", NONE, 0.01),
+    ("1 EUR USD GBP € $ £", NONE, 1),
+]
+_UNITS = {name: (dimension, factor) for names, dimension, factor in _TABLE for name in names.split()}
+_ZEROS = {"K": -273.15, "kelvin": -273.15} | dict.fromkeys(("degF", "°F", "F", "fahrenheit"), -160 / 9)
+# What a mass is counted as, in `g COD/m3` or `mgN/l`. It does not change the number.
+_LABEL = re.compile(r"(?<=g)[ _-]?(?:\(-COD\)|COD|BOD5?|TSS|VSS|SS|O2|NH[34]-N|NO[23x]-N|N|P)(?![A-Za-z])")
+_TOKEN = re.compile(r"\s*(?:([()/*.·])|(1(?![\d.])|[^\W\d_]+|°[CF]|[%€$£])(?:\^?([-+]?\d(?:\.\d+)?))?)")
+
+
+@lru_cache(maxsize=512)
+def parse_unit(text: str) -> Unit:
+    """Read `m3/d`, `m³ d⁻¹`, `g COD/(m3 d)` and the like. All that follows a slash divides."""
+    text = text.strip()
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").replace("**", "^")
+    plain = _LABEL.sub("", plain.replace("° ", "°")).strip()
+    if plain in ("", "-"):
+        return Unit("", NONE)
+    dimension, factor, position = NONE, 1.0, 0
+    groups, sign = [1], 1
+    while position < len(plain):
+        token = _TOKEN.match(plain, position)
+        if token is None or len(plain) > 60 or (token[1] == ")" and len(groups) == 1):
+            raise InputError(f"cannot read the unit '{text[:60]}'. Write it like 'm3/d' or 'g/(m3 d)'.")
+        position = token.end()
+        mark, name, power = token.groups()
+        if mark == "/":
+            sign = -groups[-1]
+        elif mark == "(":
+            groups.append(sign)
+        elif mark == ")":
+            sign = groups.pop()
+        elif name:
+            if name not in _UNITS:
+                raise InputError(f"unknown unit '{name}'. {suggestion(name, _UNITS)}")
+            exponent = sign * float(power or 1)
+            dimension *= _UNITS[name][0] ** exponent
+            factor *= _UNITS[name][1] ** exponent
+    if len(groups) > 1 or plain[-1] in "/*" or not 1e-100 < factor < 1e100:
+        raise InputError(f"the unit '{text}' is incomplete. Write it like 'm3/d' or 'g/(m3 d)'.")
+    return Unit(text if text != "1" else "", dimension, factor, _ZEROS.get(plain, 0.0))
+
+
+def is_unit(text: str) -> bool:
+    try:
+        parse_unit(text)
+    except InputError:
+        return False
+    return True
+
+
+def finite(number: float | str) -> float:
+    try:
+        value = float(number)
+    except OverflowError:
+        value = math.inf
+    if not abs(value) < 1e30:
+        raise InputError(f"{value:g} is not a usable number. Give a finite value below 1e30.")
+    return value
+
+
+def require(unit: Unit, dimension: Dimension) -> Unit:
+    """The unit itself, if it measures `dimension`."""
+    if unit.dimension != dimension:
+        wanted = f"a unit like {dimension}" if dimension != NONE else "a plain number"
+        raise InputError(f"the unit '{unit.text or 1}' has the wrong dimension. Give {wanted}.")
+    return unit

@@ -1,0 +1,43 @@
+"""The errors that wwopt raises. Each message gives the place, the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class WwoptError(Exception):
+    """Base of every error that wwopt raises on purpose."""
+
+    status = "failed"
+
+
+class InputError(WwoptError, ValueError):
+    """A file, an argument or a value cannot be used."""
+
+    status = "invalid"
+
+
+class SolveError(WwoptError, RuntimeError):
+    """The input is sound, but no checked answer was found."""
+
+
+class InfeasibleError(SolveError):
+    """No design meets the limits. `best` is the nearest that `limit` comes to holding."""
+
+    status = "infeasible"
+
+    def __init__(self, message: str, limit: str | None = None, best: float | None = None) -> None:
+        super().__init__(message)
+        self.limit = limit
+        self.best = best
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: its nearest match, or else the names that exist."""
+    names = list(known)
+    folded = {candidate.lower().replace("_", ""): candidate for candidate in reversed(names)}
+    near = get_close_matches(name.lower().replace("_", ""), folded, n=1)
+    if near:
+        return f"Did you mean '{folded[near[0]]}'?"
+    if not names:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(names[:40])}{', ...' if len(names) > 40 else ''}."

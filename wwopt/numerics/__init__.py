@@ -1,0 +1,1 @@
+"""Numerical methods on compiled equations. Nothing here knows what a plant is."""

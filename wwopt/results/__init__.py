@@ -1,0 +1,1 @@
+"""Results, and the files, figures and reports made from them."""
