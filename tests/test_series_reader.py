@@ -1,0 +1,343 @@
+"""Measured series: files as people save them, the messages for unclear ones, and folding."""
+
+import random
+import subprocess
+import sys
+import zipfile
+from datetime import datetime, timedelta
+
+import numpy as np
+import openpyxl
+import pytest
+from numpy.testing import assert_allclose
+
+from wwopt.description.series import Series, read_series, reader
+from wwopt.description.units import parse_unit
+from wwopt.errors import InputError
+
+UNITS = {"flow": "m3/d", "S_NH": "g N/m3", "COD": "g/m3", "T": "degC"}
+WANTED = {name: parse_unit(text) for name, text in UNITS.items()}
+
+# Six-hourly rows from a Tuesday noon, on dates that can be read either way round.
+STAMPS = [datetime(2024, 3, 5, 12) + timedelta(hours=6 * k) for k in range(8)]
+FLOWS = [1200.5 + 100 * k for k in range(8)]
+AMMONIUM = [30.25 - k for k in range(8)]
+HEADER = ["time", "flow [m³/h]", "S_NH (mg/l)"]
+ROWS = [list(row) for row in zip(STAMPS, FLOWS, AMMONIUM, strict=True)]
+
+
+def table(header=HEADER, sep=",", stamp="%Y-%m-%d %H:%M", number=str, rows=ROWS):
+    body = [[stamp(t) if callable(stamp) else t.strftime(stamp), *map(number, rest)] for t, *rest in rows]
+    return "".join(sep.join(row) + "\n" for row in [header, *body])
+
+
+def european(value):
+    return f"{value:,}".translate(str.maketrans(",.", ".,"))
+
+
+def serial(stamp):
+    return f"{(stamp - datetime(1899, 12, 30)) / timedelta(days=1):.5f}"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "inflow.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_series(path, WANTED, aliases={"Q": "flow"}, **options)
+
+    return read
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def workbook(**sheets):
+        book = openpyxl.Workbook()
+        book.remove(book.active)
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(row)
+        book.save(tmp_path / "inflow.xlsx")
+        return tmp_path / "inflow.xlsx"
+
+    return workbook
+
+
+def assert_clean(series):
+    assert series.times.tolist() == [k / 4 for k in range(8)]
+    assert (series.span, series.clock) == (2, 1.5)
+    assert list(series.columns) == ["flow", "S_NH"]
+    assert_allclose(series.columns["flow"], 24 * np.array(FLOWS))
+    assert_allclose(series.columns["S_NH"], AMMONIUM)
+
+
+SAVED = {
+    "byte-order mark": table().encode("utf-8-sig"),
+    "utf-16 with tabs": table(sep="\t").encode("utf-16"),
+    "code page": table().replace("\n", "\r\n").encode("cp1252"),
+    "decimal commas": table(sep=";", number=european),
+    "thousands commas": table(number=lambda value: f'"{value:,}"'),
+    "thousands blanks": table(sep=";", number=lambda value: european(value).replace(".", "\u00a0")),
+    "blanks": table(sep="   ", stamp="%Y-%m-%dT%H:%M"),
+    "sep line": "sep=|\n" + table(sep="|"),
+    "title": "Inflow, north; 2024\nExported,2024-04-01\nflow,meter 3\n\n" + table(),
+    "units row": table(["time", "flow", "S_NH\n,[m3/h],mg/l"]),
+    "units above": "unit,m3/h,mg/l\n" + table(["time", "flow", "S_NH"]),
+    "unit endings": table(["time", "Q_m3_h", "S_NH in mg/l"]),
+    "capitals": table([" TIME", "FLOW [M3/H] ", "s nh (MG N/L)"]),
+    "empty rows and columns": "".join(f",{line},\n,,,,\n" for line in table().splitlines()),
+    "header again": table(rows=ROWS[:4]) + table(rows=ROWS[4:]),
+    "footer": table() + "Total,12404,214\n8 rows\n",
+    "newest first": table(rows=ROWS[::-1]),
+    "day first": table(stamp="%d.%m.%y %H:%M"),
+    "month first": table(stamp="%m/%d/%Y %I:%M:%S %p"),
+    "year first": table(stamp="%y-%m-%d %H:%M"),
+    "compact dates": table(stamp="%Y%m%d %H:%M"),
+    "month names": table(stamp="%a %d %b %Y %H.%M"),
+    "date and time": table(["Date", "Time", *HEADER[1:]], stamp="%d/%m/%Y,%H:%M"),
+    "date and hour": table(["date", "hour", *HEADER[1:]], stamp="%Y-%m-%d,%H"),
+    "offset": table(stamp="%Y-%m-%dT%H:%M:%S.000+01:00"),
+    "serials": table(stamp=serial),
+    "gap": table().replace("1400.5", "Bad").replace("27.25", "#N/A").replace("25.25", ""),
+    "missing row": table(rows=ROWS[:3] + ROWS[4:]),
+    "repeated row": table(rows=ROWS[:4] + ROWS[3:]),
+}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_file_as_people_save_it_reads_like_a_clean_one(read, name):
+    assert_clean(read(SAVED[name]))
+
+
+def test_a_clean_file_needs_no_notes(read):
+    assert read(table()).notes == ()
+
+
+def test_seeded_mixtures_of_styles_keep_the_values(read):
+    for seed in range(60):
+        pick = random.Random(seed)
+        minutes, count = pick.choice([5, 15, 60, 360]), pick.randint(20, 60)
+        start = datetime(2023, 1, 1) + timedelta(days=pick.randrange(700), hours=23)
+        values = np.random.default_rng(seed).uniform(1, 30000, (count, 2)).round(2)
+        rows = [[start + timedelta(minutes=minutes * k), *values[k].tolist()] for k in range(count)]
+        sep = pick.choice(",;\t")
+        text = table(
+            ["Time", "Q (l/s)", "cod"],
+            sep,
+            pick.choice(["%Y-%m-%dT%H:%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p", "%d-%b-%y %H:%M", serial]),
+            str if sep == "," else pick.choice([str, european, "{:,}".format]),
+            rows[:: pick.choice([1, -1])],
+        )
+        text = pick.choice(["", "Report 2024\n\n"]) + text + pick.choice(["", f"Sum{sep}1{sep}2\n"])
+        series = read(text.encode(pick.choice(["utf-8", "utf-16", "cp1252"])))
+        assert_allclose(series.times, np.arange(count) * minutes / 1440, err_msg=str(seed))
+        assert series.clock == pytest.approx(start.weekday() + 23 / 24)
+        assert_allclose(series.columns["flow"], values[:, 0] * 86.4)
+        assert_allclose(series.columns["COD"], values[:, 1])
+
+
+def test_seeded_damage_gives_a_sound_series_or_a_message(read):
+    for seed in range(300):
+        pick = random.Random(seed)
+        text = list(pick.choice([text for text in SAVED.values() if isinstance(text, str)]))
+        for _ in range(pick.randint(1, 6)):
+            at = pick.randrange(len(text))
+            text[at : at + pick.choice([1, 1, 30])] = pick.choice([*'",;\n:.-09e[( ', "", "1e999"])
+        try:
+            series = read("".join(text))
+        except InputError as error:
+            assert "inflow.csv" in str(error)
+        else:
+            assert series.times[0] == 0 and (np.diff(series.times, append=series.span) > 0).all()
+            assert np.isfinite(list(series.columns.values())).all()
+
+
+DAILY = "date,flow\n01/02/2024,1\n02/02/2024,2\n03/02/2024,3\n"
+GROUPED = "time_h;flow\n0;1.234\n1;2.345\n"
+REFUSED = [
+    (DAILY, {}, r"line 2: '01/02/2024' may have the day or the month first.*`dates`"),
+    (GROUPED, {}, r"line 2: '1.234' may be 1.234 or 1234.*`decimal`"),
+    ("time_h;flow\n0;1,5\n1;2\n", {"decimal": "."}, r"line 2: '1,5' does not have the decimal mark"),
+    ("time,flow\n0,1\n1,2\n", {}, r"has no unit. Set `time_unit`"),
+    ("time_d,flow\n0,1\n1,2\n", {"time_unit": "h"}, r"in d, but `time_unit` in \[series\] says h"),
+    ("x,flow\n0,1\n1,2\n", {}, r"Name it as `time`"),
+    (table(), {"units": {"flow": "l/s"}}, r"in m³/h, but `units.flow` in \[series\] says l/s"),
+    (table(), {"columns": {"COD": "S_NH4"}}, r"no column 'S_NH4', which `columns.COD`"),
+    (table(), {"columns": {"flwo": "flow"}}, r"Did you mean 'flow'"),
+    (table(), {"dates": "dayfirst"}, r"Did you mean 'day-first'"),
+    (table(), {"decimal": ";"}, r"`decimal` in \[series\] cannot take"),
+    (table(["time", "flow [kg/d]", "x"]), {}, r"line 1: .*wrong dimension"),
+    (table(["time", "flow [m3/u]", "x"]), {}, r"'m3/u' is not a known unit.*`units.flow`"),
+    (table(["time", "flow [l/s]", "flow [m3/h]"]), {}, r"both .* may be 'flow'"),
+    (table(["time", "a", "b"]), {}, r"line 1: no header is one of the plant's names.*`columns`"),
+    (table().replace("03-06 06", "03-36 06"), {}, r"line 5: cannot read '2024-03-36 06:00' as a time"),
+    (table().replace("03-06 06", "02-06 06"), {}, r"line 5: .* out of order"),
+    (table(number=lambda value: str(value).replace(".", ",")), {}, r"line 2: 5 cells .* decimal"),
+    (table().replace("27.25", '"27.25'), {}, r"line 5: .* quotation mark"),
+    (table().replace("27.25", "<0.5"), {}, r"line 5: '<0.5' is a limit"),
+    ("time_h,flow\n0,Bad\n1,2\n2,\n", {}, r"line 2: column 'flow' is mostly gaps: 2 of 3"),
+    ("time_d,flow\n0,1\n0,2\n0,4\n1,4\n1,5\n1,7\n", {}, r"line 3: .* repeat with different readings"),
+    ("time_d,flow\n0,1\n1,2\n1e20,3\n", {}, r"line 4: .* longer than 200 years"),
+    ("time_d,flow\n0,1\n", {}, r"at least two"),
+    ("time_d,flow\n", {}, r"no readings"),
+    ("0,1\n1,2\n", {}, r"no row of column names"),
+    ("", {}, r"no data"),
+    (b"\xd0\xcf\x11\xe0\0\0", {}, r"old xls format"),
+    (b"PK\x03\x04 cut short", {}, r"not a readable xlsx"),
+]
+
+
+@pytest.mark.parametrize(("content", "options", "message"), REFUSED, ids=[case[2][:30] for case in REFUSED])
+def test_an_unclear_file_is_refused_with_its_cause(read, content, options, message):
+    with pytest.raises(InputError, match=rf"inflow\.csv.*{message}"):
+        read(content, **options)
+
+
+def test_the_keys_settle_what_the_file_leaves_open(read):
+    assert read(DAILY, dates="day-first").times.tolist() == [0, 1, 2]
+    assert read(DAILY, dates="month-first").times.tolist() == [0, 31, 60]
+    assert read(GROUPED, decimal=",").columns["flow"].tolist() == [1234, 2345]
+    assert read(GROUPED, decimal=".").columns["flow"].tolist() == [1.234, 2.345]
+    series = read("x,flow\n6,1\n18,2\n", time="X", time_unit="h")
+    assert (series.times.tolist(), series.clock, series.span) == ([0, 0.5], 0.25, 1)
+
+
+def test_another_column_shows_the_decimal_mark(read):
+    assert read("time_h;flow;pH\n0;1.234;7,1\n1;2.345;7,2\n").columns["flow"].tolist() == [1234, 2345]
+
+
+def test_a_mapping_reads_only_its_columns(read):
+    text = "time_h,FT 101 (inlet),COD,Temp [°F]\n0,1,400,50\n1,2,410,68\n"
+    series = read(text, columns={"flow": "ft 101 (inlet)", "T": "Temp"}, units={"flow": "ML/d"})
+    assert_allclose([series.columns["flow"], series.columns["T"]], [[1000, 2000], [10, 20]])
+    assert series.notes == ("Ignored 1 column: 'COD'.",)
+
+
+def test_letter_case_tells_time_from_temperature(read):
+    series = read("T,t,FLOW [ML/D],COD_s\n12,0,1,5\n-1,1,2,6\n", time_unit="h")
+    assert {name: list(values) for name, values in series.columns.items()} == {
+        "flow": [1e3, 2e3],
+        "T": [12, -1],
+    }
+    assert "T in degC" in series.notes[0]
+
+
+def test_gaps_and_impossible_readings_are_filled_and_reported(read):
+    series = read("time_h,flow [m3/d]\n0,10\n1,Bad\n2,-5\n3,40\n7,80\n8,90\n9,\n")
+    assert_allclose(series.columns["flow"], [10, 20, 30, 40, 50, 60, 70, 80, 90, 90])
+    assert series.notes == (
+        "Filled 3 missing rows linearly; the longest stretch is 3 h.",
+        "Filled 3 gaps in 'flow [m3/d]' linearly; the longest is 2 h and the first is at line 3 ('Bad').",
+        "Took 1 reading in 'flow [m3/d]' for gaps: negative.",
+    )
+
+
+def test_a_first_row_with_no_time_is_reported(read):
+    assert read("time_h,flow\n,1\n1,2\n2,3\n").notes[0] == "Ignored 1 row with no time, the first at line 2."
+
+
+def test_a_repeated_hour_is_merged_unless_offsets_tell_it_apart(read):
+    clocks = ["01:30+02", "02:00+02", "02:30+02", "02:00+01", "02:30+01", "03:00+01", "03:30+01"]
+    text = "time,flow\n" + "".join(f"2024-10-27 {clock},{k}\n" for k, clock in enumerate(clocks))
+    zoned, local = read(text), read(text.replace("+02", "").replace("+01", ""))
+    assert zoned.columns["flow"].tolist() == list(range(7))
+    assert local.columns["flow"].tolist() == [0, 2, 3, 5, 6]
+    assert zoned.clock == local.clock == 6 + 1.5 / 24
+    assert "Merged 2 repeated time stamps" in local.notes[0]
+
+
+@pytest.mark.parametrize("digits", [3, 8])
+def test_rounded_times_snap_to_their_grid(read, digits):
+    series = read("time_d,Q\n" + "".join(f"{k / 96:.{digits}f},{k}\n" for k in range(14 * 96)))
+    assert series.span == 14.0
+    assert series.times.tolist() == [k / 96 for k in range(14 * 96)]
+
+
+def test_uneven_times_are_kept(read):
+    series = read("time_d,Q\n0,1\n0.25,2\n0.6,3\n0.85,4\n")
+    assert_allclose([*series.times, series.span], [0, 0.25, 0.6, 0.85, 1.1])
+
+
+def test_a_closing_row_gives_the_span(read):
+    closed = read("time,Q\n0:00,1\n7:00,2\n18:00,3\n0:00,1\n")
+    assert (closed.span, closed.columns["flow"].tolist()) == (1, [1, 2, 3])
+    assert read("time_h,Q\n0,1\n12,2\n24,3\n").span == 1.5
+
+
+def test_workbook_cells(workbook):
+    assert_clean(
+        read_series(workbook(notes=[["flow", "at the inlet"]], data=[["Title"], HEADER, *ROWS]), WANTED)
+    )
+    apart = [[t.date(), t.time(), european(flow), nh] for t, flow, nh in ROWS]
+    assert_clean(read_series(workbook(data=[["Date", *HEADER], *apart]), WANTED))
+    series = read_series(workbook(data=[["time_h", "flow"], [0, 1.234], [1, 2.5e-7]]), WANTED)
+    assert series.columns["flow"].tolist() == [1.234, 2.5e-7]
+
+
+def test_workbook_sheets(workbook):
+    path = workbook(north=[HEADER, *ROWS[:4]], south=[HEADER, *ROWS])
+    assert_clean(read_series(path, WANTED, sheet="South"))
+    with pytest.raises(InputError, match="Set `sheet`"):
+        read_series(path, WANTED)
+    with pytest.raises(InputError, match="Did you mean 'south'"):
+        read_series(path, WANTED, sheet="suoth")
+
+
+def test_formulas_are_not_evaluated(workbook):
+    with pytest.raises(InputError, match=r"sheet 'data', cell B2: .* mostly gaps.* formula"):
+        read_series(workbook(data=[["time_h", "flow"], [0, "=1+1"], [1, "=2+2"]]), WANTED)
+
+
+def test_size_limits(workbook, read, monkeypatch):
+    path = workbook(data=[HEADER, *ROWS])
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/padding.xml", bytes(11_000_000))
+    with pytest.raises(InputError, match="unpacks to 11 MB"):
+        read_series(path, WANTED)
+    monkeypatch.setattr(reader, "MOST_BYTES", 100)
+    with pytest.raises(InputError, match="larger than the limit"):
+        read(table())
+
+
+def test_a_fold_starts_at_midnight_and_on_monday(read):
+    stamps = [datetime(2024, 3, 6, 9) + timedelta(hours=k) for k in range(14 * 24)]
+    series = read(table(["time", "flow"], rows=[[t, 100 * t.weekday() + t.hour] for t in stamps]))
+    day, week = series.fold(1), series.fold(7)
+    assert (day.span, day.clock, week.span) == (1, 0, 7)
+    assert_allclose(day.times, np.arange(24) / 24)
+    assert_allclose(day.columns["flow"], 300 + np.arange(24))
+    assert_allclose(week.columns["flow"], [100 * d + h for d in range(7) for h in range(24)], atol=1e-6)
+
+
+@pytest.mark.parametrize("points", [None, 1, 7, 200])
+def test_a_fold_keeps_the_mean_flow_and_the_loads(points):
+    flow, cod, temperature = np.random.default_rng(1).uniform(1, 9, (3, 3 * 96))
+    columns = {"flow": flow, "COD": cod, "T": temperature}
+    series = Series(np.arange(3 * 96) / 96, columns, 3.0, (), 2.3, unweighted=frozenset({"T"}))
+    day = series.fold(1, points).columns
+    assert len(day["flow"]) == (points or 24)
+    assert day["flow"].mean() == pytest.approx(flow.mean())
+    assert (day["flow"] * day["COD"]).mean() == pytest.approx((flow * cod).mean())
+    assert day["T"].mean() == pytest.approx(temperature.mean())
+    assert series.fold(1, points, weights=None).columns["COD"].mean() == pytest.approx(cod.mean())
+
+
+def test_filled_gaps_do_not_flatten_a_fold(read):
+    rows = [f"{6 * k},{k % 4},{'Bad' if k in (9, 10) else 5 + k % 4}\n" for k in range(16) if k not in (3, 4)]
+    day = read("time_h,flow,COD\n" + "".join(rows)).fold(1)
+    assert_allclose([day.columns["flow"], day.columns["COD"]], [[0, 1, 2, 3], [5, 6, 7, 8]], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [((7,), "record of 2 d"), ((0,), "positive"), ((1, 0), "whole number"), ((1, 4, "flw"), "mean 'flow'")],
+)
+def test_a_fold_that_cannot_be_made_is_refused(read, arguments, message):
+    with pytest.raises(InputError, match=message):
+        read(table()).fold(*arguments)
+
+
+def test_importing_the_reader_is_cheap():
+    code = "import sys, wwopt.description.series; sys.exit(bool({'pandas', 'openpyxl'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

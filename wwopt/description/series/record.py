@@ -1,0 +1,84 @@
+"""A measured record, and its typical day or week."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wwopt.errors import InputError, suggestion
+
+MOST_BINS = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Values in base units at `times`, in days from the first row. The first row serves again at `span`.
+
+    `clock` is the time of the first row: days since Monday 00:00, or the first value of a numeric time.
+    `filled` marks the values that were interpolated. `unweighted` names the columns that are not
+    concentrations, which a fold averages over time alone.
+    """
+
+    times: np.ndarray
+    columns: dict[str, np.ndarray]
+    span: float
+    notes: tuple[str, ...] = ()
+    clock: float = 0.0
+    filled: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+    unweighted: frozenset[str] = frozenset()
+
+    def fold(self, period: float, points: int | None = None, weights: str | None = "flow") -> "Series":
+        """The typical day (period 1) or week (7), from midnight or Monday 00:00.
+
+        Each point is the mean of the readings around that time. Concentrations are weighted by the
+        column `weights`, which keeps the loads. Filled values count only where nothing was measured.
+        """
+        if not 0 < period <= self.span * (1 + 1e-9):
+            raise InputError(
+                f"a record of {self.span:g} d cannot be folded into a period of {period:g} d. "
+                "Give a positive period and a record that is at least as long."
+            )
+        if points is None:
+            step = np.median(np.diff(self.times, append=self.span))
+            points = max(1, round(period / max(step, 1 / 24)))
+        most = int(MOST_BINS * period / self.span)
+        if not 1 <= points <= most or points != int(points):
+            raise InputError(f"cannot fold into {points} points. Give a whole number from 1 to {most}.")
+        if weights not in (None, "flow", *self.columns):
+            raise InputError(f"no column '{weights}' to weight by. {suggestion(str(weights), self.columns)}")
+
+        bins, even = _Bins(self, period, int(points)), np.ones(len(self.times))
+        columns = {}
+        for name, values in self.columns.items():
+            plain = weights is None or name == weights or name in self.unweighted
+            weight = even if plain else self.columns.get(str(weights), even)
+            measured = ~self.filled[name] if name in self.filled else even
+            columns[name] = bins.mean(values, weight * measured, measured, weight, even)
+        return Series(
+            np.arange(points) * period / points, columns, period, self.notes, 0.0, {}, self.unweighted
+        )
+
+
+class _Bins:
+    """Equal parts of a period, each centred on its point. A row stands for the time that is nearest it."""
+
+    def __init__(self, series: Series, period: float, points: int) -> None:
+        around = np.concatenate([[series.times[-1] - series.span], series.times, [series.span]])
+        rows = (series.clock % period + (around[:-1] + around[1:]) / 2) * points / period + 0.5
+        # Cut the record wherever a row or a bin ends, so that each piece lies in one of each.
+        cuts = np.union1d(rows, np.arange(np.ceil(rows[0]), rows[-1]))
+        self.points = points
+        self.length = np.diff(cuts)
+        self.length[self.length < 1e-8] = 0  # slivers of rounding error are not readings
+        self.row = np.searchsorted(rows, cuts[:-1], side="right") - 1
+        self.bin = np.floor(cuts[:-1]).astype(int) % points
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.bin, values[self.row] * self.length, self.points)
+
+    def mean(self, values: np.ndarray, *weights: np.ndarray) -> np.ndarray:
+        """The mean in each bin, by the first of `weights` that is not zero there."""
+        mean = np.zeros(self.points)
+        for weight in reversed(weights):
+            total = self.total(weight)
+            np.divide(self.total(weight * values), total, out=mean, where=total > 0)
+        return mean
