@@ -1,0 +1,140 @@
+"""Parameters: numbers with units, formulas of other parameters, profiles and schedules."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from wwopt.description.dimensions import check_name, conformed, dimension_of
+from wwopt.description.document import Place, Table
+from wwopt.description.expressions import Expression, Number, in_order, parse
+from wwopt.description.units import NONE, NUMBER, Dimension, Unit, finite, is_unit, parse_unit, require
+from wwopt.errors import InputError
+
+MOST_PIECES = 1000
+NONE_UNIT = Unit("", NONE)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    unit: Unit
+    place: Place
+    kind: Literal["constant", "formula", "zones", "steps", "series"]
+    values: tuple[float, ...] = ()
+    """In base units: one number, one for each zone or step, or the mean of a series."""
+    formula: Expression | None = None
+    meaning: str = ""
+    lower: float | None = None
+    upper: float | None = None
+
+    def text(self) -> str:
+        """The value as a plant file would give it."""
+        if self.formula:
+            return self.formula.text
+        numbers = ", ".join(repr(float(f"{self.unit.from_base(value):.15g}")) for value in self.values)
+        numbers = f"{self.kind}({numbers})" if self.kind in ("zones", "steps") else numbers.removesuffix(".0")
+        return f"{numbers} {self.unit.text}".strip()
+
+
+Parameters = Mapping[str, Parameter]
+
+
+def read_parameters(table: Table, inherited: Parameters, extra: Mapping[str, Dimension]) -> Parameters:
+    """The table's parameters on top of `inherited` ones, each after those that its formula uses.
+
+    A parameter's unit is the one it inherits, else its `unit` key, else the one its value is in.
+    `extra` holds the other names that a formula may use.
+    """
+    entries = {name: table.entry(name).only("value", "unit", "meaning", "min", "max") for name in table}
+    found = dict(inherited)
+    for name, entry in entries.items():
+        check_name(name, entry.place)
+        with entry.place.blamed():
+            found[name] = _read(name, entry, inherited.get(name))
+    formulas = {name: item.formula for name, item in found.items() if item.formula}
+    ordered = {name: item for name, item in found.items() if not item.formula}
+    known = {name: item.unit.dimension for name, item in ordered.items()} | dict(extra)
+    for name in in_order(formulas):
+        item = found[name]
+        if name in inherited or "unit" in entries[name]:
+            conformed(formulas[name], item.unit, known)
+        else:
+            item = replace(item, unit=base_unit(dimension_of(formulas[name], known)))
+        ordered[name], known[name] = item, item.unit.dimension
+    for name, entry in entries.items():
+        bounds = {
+            field: constant(entry.get(key), ordered[name].unit, entry.place / key)
+            for key, field in (("min", "lower"), ("max", "upper"))
+            if key in entry
+        }
+        ordered[name] = replace(ordered[name], **bounds)  # type: ignore[arg-type]
+    return ordered
+
+
+def _read(name: str, entry: Table, inherited: Parameter | None) -> Parameter:
+    declared = parse_unit(entry.text("unit")) if "unit" in entry else None
+    if inherited:
+        declared = require(declared, inherited.unit.dimension) if declared else inherited.unit
+    blank = inherited or Parameter(name, NONE_UNIT, entry.place, "constant")
+    blank = replace(blank, place=entry.place, formula=None, meaning=entry.text("meaning", blank.meaning))
+    value = entry.get("value")
+    if isinstance(value, str) and (pieces := re.fullmatch(r"\s*(zones|steps)\s*\(([^)]*)\)(.*)", value, re.S)):
+        written = parse_unit(pieces[3]) if pieces[3].strip() else declared or NONE_UNIT
+        unit = declared or written
+        values = tuple(map(require(written, unit.dimension).to_base, _numbers(pieces[2])))
+        return replace(blank, unit=unit, kind="zones" if pieces[1] == "zones" else "steps", values=values)
+    formula = parse(value, entry.place)
+    if not isinstance(formula.tree, Number):
+        return replace(blank, unit=declared or NONE_UNIT, kind="formula", values=(), formula=formula)
+    unit = declared or formula.tree.unit or NONE_UNIT
+    return replace(blank, unit=unit, kind="constant", values=(constant(value, unit, entry.place),))
+
+
+def unit_written(value: Any) -> str:
+    """The unit that a value is written in, if it is a quantity, a profile or a schedule."""
+    written = re.fullmatch(rf"\s*(?:{NUMBER}|(?:zones|steps)\s*\([^)]*\))(.*)", str(value), re.S)
+    return written[1].strip() if written and written[1].strip()[:1] not in "*/" and is_unit(written[1]) else ""
+
+
+def _numbers(text: str) -> list[float]:
+    parts = text.split(",")
+    if len(parts) > MOST_PIECES:
+        raise InputError(f"more than {MOST_PIECES} zones or steps. Use fewer.")
+    try:
+        return [finite(part) for part in parts]
+    except ValueError:
+        raise InputError('zones and steps are finite numbers between commas: "zones(5, 3, 2) 1/h".') from None
+
+
+def base_unit(dimension: Dimension, time: str = "d") -> Unit:
+    """Grams, metres and the given unit of time, put together to measure `dimension`."""
+    return Unit(dimension.spell(time), dimension, parse_unit(time).factor ** dimension.powers[2])
+
+
+def constant(value: Any, unit: Unit, place: Place, *, bare: bool = True) -> float:
+    """A number or a quantity, in base units."""
+    formula = parse(value, place)
+    if not isinstance(formula.tree, Number):
+        raise place.error(f"a number is expected, with or without a unit, not '{formula.text[:40]}'.")
+    tree = conformed(formula, unit, {}, bare=bare).tree
+    assert isinstance(tree, Number)
+    return tree.value
+
+
+def reached(parameters: Parameters, names: Iterable[str]) -> set[str]:
+    """The names, with all that their formulas depend on."""
+    found = set(names)
+    for name, item in reversed(list(parameters.items())):
+        if name in found and item.formula:
+            found |= item.formula.names
+    return found
+
+
+def dependants(parameters: Parameters, names: Collection[str]) -> set[str]:
+    """The names, with every parameter that depends on them."""
+    found = set(names)
+    for name, item in parameters.items():
+        if item.formula and item.formula.names & found:
+            found.add(name)
+    return found

@@ -1,0 +1,114 @@
+"""Finite elements with Radau points on [0, 1], for length and for time alike."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+NARROWEST = 2e-5
+"""pyomo.dae rounds its points to six decimals, so an element cannot be much narrower."""
+
+
+@cache
+def radau(order: int) -> np.ndarray:
+    """The Radau points in (0, 1]."""
+    roots = legendre.legroots([0] * (order - 1) + [1, -1])
+    return np.append((np.sort(roots.real)[:-1] + 1) / 2, 1.0)
+
+
+@cache
+def _to_legendre(order: int, with_left: bool) -> np.ndarray:
+    points = np.append(0.0, radau(order)) if with_left else radau(order)
+    return np.linalg.inv(legendre.legvander(2 * points - 1, len(points) - 1))
+
+
+def basis(order: int, local: np.ndarray, with_left: bool) -> np.ndarray:
+    """The weights that interpolate an element's points, led by its left edge if `with_left`."""
+    matrix = _to_legendre(order, with_left)
+    return legendre.legvander(2 * local - 1, len(matrix) - 1) @ matrix
+
+
+@cache
+def slopes(order: int, with_left: bool = True) -> np.ndarray:
+    """The weights that differentiate that polynomial at the Radau points of an element of unit width."""
+    derivative = legendre.legder(_to_legendre(order, with_left), scl=2)
+    return legendre.legvander(2 * radau(order) - 1, len(derivative) - 1) @ derivative
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    edges: np.ndarray
+    order: int
+    """The number of collocation points in each element."""
+    breaks: np.ndarray
+    """The edges that must stay: the ends, and wherever an input jumps or bends."""
+
+    @classmethod
+    def over(cls, breaks: "np.ndarray | list[float]", elements: int, order: int) -> "Mesh":
+        """A mesh with an edge at each break and no element wider than 1 / `elements`."""
+        kept = np.unique(np.round([0.0, *breaks, 1.0], 12))
+        widths = np.diff(kept)
+        counts = np.maximum(np.ceil(widths * elements - 1e-6), 1).astype(int)
+        steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        edges = np.repeat(kept[:-1], counts) + steps * np.repeat(widths / counts, counts)
+        return cls(np.append(edges, 1.0), order, kept)
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        return np.diff(self.edges)
+
+    @cached_property
+    def middles(self) -> np.ndarray:
+        return self.edges[:-1] + self.widths / 2
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        return self.points(radau(self.order))
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The collocation's own quadrature: the weight of each node in a mean."""
+        return np.outer(self.widths, _to_legendre(self.order, False)[0]).ravel()
+
+    def points(self, local: np.ndarray) -> np.ndarray:
+        """The same local points, from 0 to 1, in every element."""
+        return (self.edges[:-1, None] + np.outer(self.widths, local)).ravel()
+
+    def locate(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The element of each position, and where in it. An edge belongs to the element that it ends."""
+        elements = np.clip(np.searchsorted(self.edges, positions - 1e-13) - 1, 0, len(self) - 1)
+        return elements, (positions - self.edges[elements]) / self.widths[elements]
+
+    def with_left(self, values: np.ndarray, first: np.ndarray) -> np.ndarray:
+        """Rows of node values by element, each element led by the value at its left edge."""
+        blocks = values.reshape(len(self), self.order, -1)
+        return np.concatenate([np.vstack([first, blocks[:-1, -1]])[:, None], blocks], axis=1)
+
+    def interpolate(self, values: np.ndarray, positions: np.ndarray, first: np.ndarray | None = None) -> np.ndarray:
+        """Rows of node values at other positions; continuous, if the `first` value at 0 is given."""
+        blocks = values.reshape(len(self), self.order, -1) if first is None else self.with_left(values, first)
+        elements, local = self.locate(positions)
+        return np.einsum("pk,pkn->pn", basis(self.order, local, first is not None), blocks[elements])
+
+    def roughness(self, values: np.ndarray, floor: np.ndarray) -> np.ndarray:
+        """In each element, the largest share that the top Legendre coefficient has of any column."""
+        blocks = values.reshape(len(self), self.order, -1)
+        top = np.abs(_to_legendre(self.order, False)[-1] @ blocks)
+        return np.max(top / (np.abs(blocks).max(axis=1) + floor), axis=1)
+
+    def halved(self) -> "Mesh":
+        return Mesh(np.sort(np.concatenate([self.edges, self.middles])), self.order, self.breaks)
+
+    def adapted(self, excess: np.ndarray, coarsen: bool = False) -> "Mesh":
+        """A mesh that spreads the roughness evenly, given each element's over what is wanted."""
+        density = np.clip(1.2 * excess ** (1 / (self.order - 1)), 0.6 if coarsen else 1.0, 6.0)
+        density = np.minimum(density, np.maximum(self.widths / (2 * NARROWEST), 1.0))
+        total = np.append(0.0, np.cumsum(density))
+        marks = np.interp(self.breaks, self.edges, total)
+        counts = np.maximum(np.ceil(np.diff(marks) - 1e-6), 1).astype(int)
+        levels = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), marks)
+        return Mesh(np.interp(levels, total, self.edges), self.order, self.breaks)

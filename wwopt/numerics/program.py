@@ -1,0 +1,142 @@
+"""Nonlinear programs assembled from a few compiled functions, each repeated many times.
+
+Every row is a weighted sum of variables and of outputs of those functions. So derivatives are taken
+once for each function, however many time nodes or scenarios repeat it, and are placed by index.
+"""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from wwopt.numerics.system import pattern
+
+OBJECTIVE = 0
+"""The row that is minimised."""
+
+
+@dataclass(frozen=True)
+class Nlp:
+    """What a route to IPOPT needs. The parameter holds the constants, then the two scalings."""
+
+    rows: ca.Function
+    """(v, parameter) to the objective and the constraints."""
+    jacobian: ca.Function
+    hessian: ca.Function
+    """(v, parameter, weight of each row) to the upper triangle."""
+
+
+class Repeat:
+    """`outputs(variables, constants)`, evaluated once for each row of `columns`."""
+
+    def __init__(self, variables: ca.SX, constants: ca.SX, outputs: ca.SX, columns: np.ndarray) -> None:
+        self.variables, self.constants, self.outputs, self.columns = variables, constants, outputs, columns
+        self.entries: list[list[np.ndarray]] = []
+
+    def add(self, rows: object, instances: object, outputs: object, weights: object = 1.0) -> None:
+        """Add weighted outputs of some instances to rows. The arguments broadcast."""
+        self.entries.append([part.ravel() for part in np.broadcast_arrays(rows, instances, outputs, weights)])  # type: ignore[call-overload]
+
+
+class Program:
+    def __init__(self) -> None:
+        self.width, self.height = 0, 1
+        self.repeats: list[Repeat] = []
+        self._linear = [[np.empty(0, int), np.empty(0, int), np.empty(0)]]
+
+    def variables(self, *shape: int) -> np.ndarray:
+        first, self.width = self.width, self.width + int(np.prod(shape))
+        return np.arange(first, self.width).reshape(shape)
+
+    def rows(self, *shape: int) -> np.ndarray:
+        first, self.height = self.height, self.height + int(np.prod(shape))
+        return np.arange(first, self.height).reshape(shape)
+
+    def add(self, rows: object, variables: object, weights: object = 1.0) -> None:
+        """Add weighted variables to rows. The arguments broadcast."""
+        self._linear.append([part.ravel() for part in np.broadcast_arrays(rows, variables, weights)])  # type: ignore[call-overload]
+
+    def repeat(self, variables: ca.SX, constants: ca.SX, outputs: ca.SX, columns: np.ndarray) -> Repeat:
+        self.repeats.append(Repeat(variables, constants, ca.densify(outputs), columns))
+        return self.repeats[-1]
+
+    def compile(self) -> Nlp:
+        sizes = [len(item.columns) * item.constants.numel() for item in self.repeats] + [self.width, self.height]
+        v, parameter = ca.MX.sym("v", self.width), ca.MX.sym("parameter", sum(sizes))
+        *constants, scale, row_scale = ca.vertsplit(parameter, np.append(0, np.cumsum(sizes)).tolist())
+        weights = ca.MX.sym("weights", self.height)
+        w = v * scale
+        i, j, linear = (np.concatenate(part) for part in zip(*self._linear, strict=True))
+        i, j, linear = i[linear != 0], j[linear != 0], linear[linear != 0]
+        rows = _matrix(i, j, linear, (self.height, self.width)) @ w
+        first = [(i, j, np.zeros(len(i), int), linear, ca.MX(1))]
+        second = []
+        for item, given in zip(self.repeats, constants, strict=True):
+            count, produced = len(item.columns), item.outputs.numel()
+            arguments = [ca.reshape(w[item.columns.ravel().tolist()], -1, count)]
+            arguments.append(ca.reshape(given, item.constants.numel(), count))
+            row, instance, output, weight = (np.concatenate(part) for part in zip(*item.entries, strict=True))
+            scatter = _matrix(row, instance * produced + output, weight, (self.height, count * produced))
+            rows += scatter @ _mapped(item, [], item.outputs, arguments)
+
+            jacobian = ca.jacobian(item.outputs, item.variables)
+            of, by = pattern(jacobian)
+            entry, nonzero = _matches(output, of, produced)
+            source = instance[entry] * len(of) + nonzero
+            values = _mapped(item, [], jacobian, arguments)
+            first.append((row[entry], item.columns[instance[entry], by[nonzero]], source, weight[entry], values))
+
+            multipliers = ca.SX.sym("multipliers", produced)
+            hessian = ca.triu(ca.hessian(ca.dot(multipliers, item.outputs), item.variables)[0])
+            a, b = (item.columns[:, index].ravel() for index in pattern(hessian))
+            arguments.append(ca.reshape(scatter.T @ (weights * row_scale), produced, count))
+            values = _mapped(item, [multipliers], hessian, arguments)
+            second.append((np.minimum(a, b), np.maximum(a, b), np.arange(len(a)), np.ones(len(a)), values))
+        return Nlp(
+            ca.Function("rows", [v, parameter], [ca.densify(rows * row_scale)]),
+            ca.Function("jacobian", [v, parameter], [_gathered(first, row_scale, scale)]),
+            ca.Function("hessian", [v, parameter, weights], [_gathered(second, scale, scale)]),
+        )
+
+
+def _mapped(item: Repeat, extra: list[ca.SX], result: ca.SX, arguments: list[ca.MX]) -> ca.MX:
+    """The nonzeros of `result`, for one instance after another."""
+    if not result.nnz():
+        return ca.MX(0, 1)
+    nonzeros = ca.sparsity_cast(result, ca.Sparsity.dense(result.nnz()))
+    function = ca.Function("repeat", [item.variables, item.constants, *extra], [nonzeros])
+    return ca.vec(function.map(len(item.columns))(*arguments))
+
+
+def _matches(wanted: np.ndarray, keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Every pair of indices with `wanted[first] == keys[second]`."""
+    sizes = np.bincount(keys, minlength=count)
+    first = np.repeat(np.arange(len(wanted)), sizes[wanted])
+    within = np.arange(len(first)) - np.repeat(np.cumsum(sizes[wanted]) - sizes[wanted], sizes[wanted])
+    return first, np.argsort(keys, kind="stable")[(np.cumsum(sizes) - sizes)[wanted[first]] + within]
+
+
+def _places(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> tuple[ca.Sparsity, np.ndarray, np.ndarray]:
+    """The sparsity of some entries, the nonzero that each falls on, and the flat place of each nonzero."""
+    places, slots = np.unique(columns.astype(np.int64) * shape[0] + rows, return_inverse=True)
+    starts = np.searchsorted(places // shape[0], np.arange(shape[1] + 1))
+    return ca.Sparsity(*shape, starts.tolist(), (places % shape[0]).tolist()), slots, places
+
+
+def _matrix(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]) -> ca.DM:
+    sparsity, slots, places = _places(rows, columns, shape)
+    return ca.DM(sparsity, np.bincount(slots, values, len(places)).tolist()) if len(places) else ca.DM(*shape)
+
+
+def _gathered(parts: list[tuple], row_scale: ca.MX, column_scale: ca.MX) -> ca.MX:
+    """A scaled sparse matrix. Each part is (rows, columns, which values, their weights, the values)."""
+    shape = (row_scale.numel(), column_scale.numel())
+    offsets = np.cumsum([0, *(part[4].numel() for part in parts)])
+    rows, columns, weights = (np.concatenate([part[k] for part in parts]) for k in (0, 1, 3))
+    sources = np.concatenate([part[2] + offset for part, offset in zip(parts, offsets, strict=False)])
+    sparsity, slots, places = _places(rows, columns, shape)
+    if not len(places):
+        return ca.MX(*shape)
+    values = _matrix(slots, sources, weights, (len(places), int(offsets[-1]))) @ ca.vertcat(*(p[4] for p in parts))
+    values *= row_scale[(places % shape[0]).tolist()] * column_scale[(places // shape[0]).tolist()]
+    return ca.sparsity_cast(ca.densify(values), sparsity)

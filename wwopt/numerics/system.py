@@ -1,0 +1,89 @@
+"""Compiled equations, `mass * dx/dt = f(x, p)`, with exact sparse derivatives."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from wwopt.numerics.sparse import Sparse
+
+
+class Compiled:
+    """A CasADi function on NumPy arrays. Arguments with rows are evaluated row by row."""
+
+    def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
+        self.function = ca.Function("f", list(inputs), list(outputs))
+        self._sizes = [output.nnz() for output in outputs]
+        self._buffers: dict[int, tuple] = {}
+
+    def __call__(self, *arguments: np.ndarray) -> list[np.ndarray]:
+        """The structural nonzeros of each output."""
+        rows = arguments[0].shape[:-1]
+        count = rows[0] if rows else 1
+        if count not in self._buffers:
+            if len(self._buffers) > 8:
+                self._buffers.clear()
+            function = self.function.map(count) if count > 1 else self.function
+            self._buffers[count] = (*function.buffer(), function)
+        buffer, run, _ = self._buffers[count]
+        given = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
+        results = [np.empty((*rows, size)) for size in self._sizes]
+        for index, array in enumerate(given):
+            buffer.set_arg(index, memoryview(array.reshape(-1)))
+        for index, array in enumerate(results):
+            buffer.set_res(index, memoryview(array.reshape(-1)))
+        run()
+        return results
+
+
+def pattern(matrix: ca.SX) -> tuple[np.ndarray, np.ndarray]:
+    """The row and the column of each structural nonzero."""
+    rows, columns = matrix.sparsity().get_triplet()
+    return np.array(rows, dtype=int), np.array(columns, dtype=int)
+
+
+class Linearisation:
+    """Residuals in `x` and `p`, with their Jacobian in `x` and in the `free` entries of `p`."""
+
+    def __init__(self, x: ca.SX, p: ca.SX, residuals: ca.SX, free: Sequence[int] = ()) -> None:
+        self.jacobian = ca.jacobian(residuals, ca.vertcat(x, *(p[int(index)] for index in free)))
+        self.rows, self.columns = pattern(self.jacobian)
+        self.shape = self.jacobian.shape
+        self.compiled = Compiled([x, p], [ca.densify(residuals), self.jacobian])
+
+    def __call__(self, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, Sparse]:
+        residuals, values = self.compiled(x, p)
+        return residuals, Sparse(self.rows, self.columns, values, self.shape)
+
+
+class System:
+    """`mass` is 1 for a differential state and 0 for an algebraic one. States of one `kind` share a scale."""
+
+    def __init__(self, x: ca.SX, p: ca.SX, f: ca.SX, mass: np.ndarray, kinds: np.ndarray) -> None:
+        self.x, self.p, self.f, self.mass, self.kinds = x, p, f, mass, kinds
+        self.size = len(mass)
+
+    @cached_property
+    def linearise(self) -> Linearisation:
+        return Linearisation(self.x, self.p, self.f)
+
+    @cached_property
+    def _rates(self) -> Compiled:
+        return Compiled([self.x, self.p], [ca.densify(self.f)])
+
+    def rates(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        return self._rates(x, p)[0]
+
+    @cached_property
+    def blocks(self) -> list[np.ndarray]:
+        """The groups of states that act on each other. The eigenvalues are those of the groups."""
+        graph = self.linearise.jacobian.sparsity() + ca.Sparsity.diag(self.size)
+        _, order, offsets = graph.scc()
+        return np.split(np.array(order), offsets[1:-1])
+
+    def scale(self, x: np.ndarray) -> np.ndarray:
+        """The size of each state: the largest value of its kind, and never zero."""
+        largest = np.zeros(self.kinds.max() + 1)
+        np.maximum.at(largest, self.kinds, np.abs(x).max(axis=0) if x.ndim > 1 else np.abs(x))
+        return np.maximum(largest, 1e-5 * largest.max() or 1.0)[self.kinds]
