@@ -1,0 +1,40 @@
+"""Steady states, cycles and optimal designs of activated sludge plants, solved directly.
+
+    plant = wwopt.load("my_plant.toml")
+    plant.set(theta="6 h").solve()["s_out"]
+
+What this module names is the public API. Everything below it may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from wwopt.errors import InfeasibleError, InputError, SolveError, WwoptError
+from wwopt.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from wwopt.plant import Plant, load
+    from wwopt.results.result import Result
+
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "Plant",
+    "Result",
+    "SolveError",
+    "WwoptError",
+    "__version__",
+    "load",
+]
+# Loaded on first use, so that `wwopt --help` waits for nothing.
+_LAZY = {"Plant": "wwopt.plant", "load": "wwopt.plant", "Result": "wwopt.results.result"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'wwopt' has no attribute '{name}'")
+    return getattr(import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -29,7 +29,9 @@ def converged(state: State, resolve: Resolve, tolerance: float, watched: Sequenc
     for _ in range(14):
         excess = {name: rough / wanted for name, rough in _roughness(state, floor).items()}
         meshes: dict[str | None, Mesh | None] = {None: state.mesh, **state.model.meshes}
-        rough = {name: mesh for name, mesh in meshes.items() if mesh and name in excess and excess[name].max() > 3}
+        rough = {
+            name: mesh for name, mesh in meshes.items() if mesh and name in excess and excess[name].max() > 3
+        }
         changes = {name: mesh.adapted(excess[name], coarsen=name is None) for name, mesh in rough.items()}
         checking = all(len(changes[name]) == len(mesh) and name is not None for name, mesh in rough.items())
         if checking:
@@ -50,9 +52,16 @@ def converged(state: State, resolve: Resolve, tolerance: float, watched: Sequenc
         if error < 30 * tolerance and not _undershoots(other, tolerance):
             state = other
         else:
-            wanted, floor = min(wanted, max(rough.max() for rough in _roughness(state, floor).values())) / 12, floor / 100
-    reached = f"the outputs still move by {error:.1g}" if np.isfinite(error) else "the profile is still too sharp"
-    raise SolveError(f"the mesh reached its limit and {reached}. Allow a larger tolerance, or smooth the inputs.")
+            wanted, floor = (
+                min(wanted, max(rough.max() for rough in _roughness(state, floor).values())) / 12,
+                floor / 100,
+            )
+    reached = (
+        f"the outputs still move by {error:.1g}" if np.isfinite(error) else "the profile is still too sharp"
+    )
+    raise SolveError(
+        f"the mesh reached its limit and {reached}. Allow a larger tolerance, or smooth the inputs."
+    )
 
 
 def _roughness(state: State, floor: float) -> dict[str | None, np.ndarray]:
@@ -82,7 +91,9 @@ def _difference(coarse: State, fine: State, trees: Sequence[Node]) -> float:
 def _undershoots(state: State, tolerance: float) -> bool:
     """Whether a component that no process can overdraw is negative, which only a coarse mesh does."""
     safe = ~np.isin(state.model.kinds, exhaustible(state))
-    return bool(np.any((state.x / state.scale)[:, safe] < -tolerance / 10)) and not _overdrawn(state, tolerance)
+    return bool(np.any((state.x / state.scale)[:, safe] < -tolerance / 10)) and not _overdrawn(
+        state, tolerance
+    )
 
 
 def exhaustible(state: State) -> list[str]:
@@ -90,7 +101,9 @@ def exhaustible(state: State) -> list[str]:
 
 
 def _overdrawn(state: State, tolerance: float) -> bool:
-    return bool(np.any((state.x / state.scale)[:, np.isin(state.model.kinds, exhaustible(state))] < -tolerance))
+    return bool(
+        np.any((state.x / state.scale)[:, np.isin(state.model.kinds, exhaustible(state))] < -tolerance)
+    )
 
 
 def closure(state: State) -> float:
@@ -106,10 +119,16 @@ def unphysical(state: State, tolerance: float = 1e-4) -> str | None:
     if lowest[index] >= -tolerance / 10 * state.scale[index]:
         return None
     name, layout = str(state.model.kinds[index]), state.model.layout
-    where = next((key for key, unit in state.model.sheet.units.items() if index in unit.indices), "the settler")
+    where = next(
+        (key for key, unit in state.model.sheet.units.items() if index in unit.indices), "the settler"
+    )
     unit = layout.kinetics.units[name]
     cause = f"{name} falls to {unit.from_base(lowest[index]):.3g} {unit.text} in {where}".replace("  ", " ")
-    supply = "more air" if name in layout.kinetics.components and layout.kinetics.components[name].phase == "gas" else "more of it"
+    supply = (
+        "more air"
+        if name in layout.kinetics.components and layout.kinetics.components[name].phase == "gas"
+        else "more of it"
+    )
     return f"{cause}: the kinetics go on using it when none is left. Supply {supply}, or limit those rates by it."
 
 
@@ -117,5 +136,7 @@ def verified(state: State, tolerance: float) -> State:
     if cause := unphysical(state, tolerance):
         raise SolveError(f"the solution is not physical. {cause}")
     if not (imbalance := closure(state)) < _CLOSURE:
-        raise SolveError(f"the mass balance closes only to {imbalance:.1g}. Check that solids are a sum of particles.")
+        raise SolveError(
+            f"the mass balance closes only to {imbalance:.1g}. Check that solids are a sum of particles."
+        )
     return state

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -43,7 +44,9 @@ class Model:
         self.kinds = np.array(ledger.kinds)
         self.system = System(x, p, f, np.array(ledger.mass), np.unique(self.kinds, return_inverse=True)[1])
         sizes = [len(pieces) for pieces in self.layout.values.values()]
-        self.slots = dict(zip(self.layout.values, np.split(np.arange(sum(sizes)), np.cumsum(sizes)), strict=False))
+        self.slots = dict(
+            zip(self.layout.values, np.split(np.arange(sum(sizes)), np.cumsum(sizes)), strict=False)
+        )
         """Where each parameter stands in `p`."""
         self.now = {name: index for index, name in enumerate(pyomo.now, sum(sizes))}
         """Where the time and the present value of each signal stand. The last entry is the rounding."""
@@ -53,7 +56,9 @@ class Model:
         self._measures: dict[tuple[Node, ...], Measure] = {}
 
     def vector(self, values: Values) -> np.ndarray:
-        return np.array([piece for name in self.slots for piece in values[name]] + [0.0] * (len(self.now) + 1))
+        return np.array(
+            [piece for name in self.slots for piece in values[name]] + [0.0] * (len(self.now) + 1)
+        )
 
     def inputs(self, values: Values, times: np.ndarray, inside: np.ndarray) -> np.ndarray:
         """`p` at each time. At a jump, the side that `inside` lies on counts."""
@@ -67,6 +72,10 @@ class Model:
         if (key := tuple(trees)) not in self._measures:
             self._measures[key] = Measure(self, key)
         return self._measures[key]
+
+    def evaluator(self, expressions: Sequence[Any]) -> Compiled:
+        """Pyomo expressions of this model as a function of `x` and `p`."""
+        return Compiled([self.system.x, self.system.p], [self.translate(expressions)])
 
     @cached_property
     def outputs(self) -> "Measure":
@@ -89,7 +98,9 @@ class Model:
             columns = x[:, source.indices].transpose(1, 0, 2)
             moved = source.mesh.interpolate(columns, unit.mesh.nodes).reshape(-1, *columns.shape[1:])
             # Where a coarse polynomial undershoots, the start stays within the values that it had.
-            found[:, unit.indices] = np.maximum(moved, columns.min(axis=0) - 0.5 * np.abs(columns.min(axis=0))).transpose(1, 0, 2)
+            found[:, unit.indices] = np.maximum(
+                moved, columns.min(axis=0) - 0.5 * np.abs(columns.min(axis=0))
+            ).transpose(1, 0, 2)
         return found
 
 
@@ -109,7 +120,9 @@ class Measure:
         self.offsets = np.cumsum([0, *(samples.numel() for samples in self.samples)])
         self.symbols = ca.SX.sym("probes", len(self.probes))
         parts = ca.vertsplit(self.symbols) if self.probes else []
-        self.joined = ca.densify(ca.vertcat(ca.SX(0, 1), *(evaluate(t, lambda k: parts[int(k)], CASADI) for t in joined)))
+        self.joined = ca.densify(
+            ca.vertcat(ca.SX(0, 1), *(evaluate(t, lambda k: parts[int(k)], CASADI) for t in joined))
+        )
         self.join = Compiled([self.symbols], [self.joined])
         self.sample = Compiled([self.system.x, self.system.p], [ca.vertcat(ca.SX(0, 1), *self.samples)])
 
@@ -127,7 +140,11 @@ class Measure:
     def steady(self) -> ca.SX:
         """The formulas at a steady state, in `x` and `p`."""
         probes = [
-            ca.SX(0) if probe.function == "drift" else ca.mmin(samples) if probe.function in LOW else ca.mmax(samples)
+            ca.SX(0)
+            if probe.function == "drift"
+            else ca.mmin(samples)
+            if probe.function in LOW
+            else ca.mmax(samples)
             for probe, samples in zip(self.probes, self.samples, strict=True)
         ]
         return self.join.function(ca.vertcat(ca.SX(0, 1), *probes))

@@ -65,6 +65,11 @@ class State:
         positions = self.mesh.points(np.linspace(0, 1, count))
         return self.mesh.interpolate(self.x, positions, self.first), self.inputs(positions)
 
+    @cached_property
+    def dense(self) -> tuple[np.ndarray, np.ndarray]:
+        """`x` and `p` at enough points to find an extreme between the nodes."""
+        return self.sampled(int(np.clip(20_000 // len(self.weights), 4, 33)))
+
     def probe(self, measure: Measure) -> tuple[np.ndarray, np.ndarray]:
         """The value of each probe, and the size of what it was taken over."""
         (samples,) = measure.sample(self.x, self.p)
@@ -73,12 +78,14 @@ class State:
             return np.empty(0), np.empty(0)
         values = (self.weights @ samples)[starts]
         if self.mesh is not None and {*kinds} - {"average"}:
-            (samples,) = measure.sample(*self.sampled(int(np.clip(20_000 // len(self.mesh), 4, 33))))
+            (samples,) = measure.sample(*self.dense)
         highest = np.maximum.reduceat(samples.max(axis=0), starts)
         lowest = np.minimum.reduceat(samples.min(axis=0), starts)
         for k, kind in enumerate(kinds):
             if kind == "drift":
-                values[k] = (samples[-1, starts[k]] - samples[0, starts[k]]) / self.span if self.start else 0.0
+                values[k] = (
+                    (samples[-1, starts[k]] - samples[0, starts[k]]) / self.span if self.start else 0.0
+                )
             elif kind != "average":
                 values[k] = highest[k] if kind in HIGH else lowest[k] if kind in LOW else np.nan
         return values, np.maximum(np.abs(highest), np.abs(lowest))
@@ -99,7 +106,9 @@ class State:
     def lost(self) -> tuple[str, ...]:
         """The organisms that have washed out."""
         floor = _ABSENT * self.scale.max()
-        return tuple(name for name, where in self.model.organisms.items() if np.abs(self.x[:, where]).max() < floor)
+        return tuple(
+            name for name, where in self.model.organisms.items() if np.abs(self.x[:, where]).max() < floor
+        )
 
     @cached_property
     def absent(self) -> np.ndarray:

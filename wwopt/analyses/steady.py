@@ -1,6 +1,6 @@
 """Steady states, found with no guess and checked."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -49,14 +49,23 @@ class SteadySolver:
         check(self.plant.layout, values)
         return self.checked(meet_targets(self.find(values, near), self.follow), watched)
 
-    def checked(self, state: State, watched: Sequence[Node] = (), targets: bool = True) -> State:
+    def checked(self, state: State, watched: Sequence[Node] = (), alone: bool = False) -> State:
+        """The state on meshes that are fine enough. If `alone`, it keeps its branch and its inputs."""
+
         def resolve(state: State, meshes: Meshes, _: object) -> State:
             moved = self.moved(state, self.model(meshes))
-            found = self.correct(moved) or self._grown(moved)
+            found = self.correct(moved)
+            if alone and found:
+                return found
+            if alone:
+                raise SolveError("it did not converge on a finer mesh.")
+            found = found or self.grown(moved)
             if found is None or (found.lost != state.lost and found.invasion[0] > 0):
                 found = self.search(moved.model, state.values)
-            return meet_targets(found, self.follow) if targets else found
+            return meet_targets(found, self.follow)
 
+        if state.model is not self.model():
+            state = resolve(state, self.meshes, None)
         state = converged(state, resolve, self.tolerance, watched)
         self.meshes = (state.coarse or state).model.meshes
         return verified(state, self.tolerance)
@@ -73,7 +82,9 @@ class SteadySolver:
             except SolveError:
                 if all(mesh.order == 1 for mesh in self.meshes.values()):
                     raise
-                self.meshes = {name: m.halved().halved() if m.order > 1 else m for name, m in self.meshes.items()}
+                self.meshes = {
+                    name: m.halved().halved() if m.order > 1 else m for name, m in self.meshes.items()
+                }
         return self.search(self.model(), values)
 
     def follow(self, values: Values, near: State) -> State:
@@ -81,7 +92,7 @@ class SteadySolver:
         start = State(near.model, values, near.x)
         found = self.correct(start)
         if found is None or found.lost != near.lost or found.invasion[0] > 0:
-            found = self._grown(start)
+            found = self.grown(start)
         return found or self.search(near.model, values)
 
     @staticmethod
@@ -104,12 +115,14 @@ class SteadySolver:
         """From seeded starts: the first steady state with every organism, or else the one that has most."""
         found: list[State] = []
         for seed in self.seeds(model, values):
-            if state := self._grown(seed) or self._integrated(seed):
+            if state := self.grown(seed) or self._integrated(seed):
                 if not state.lost and not unphysical(state):
                     return state
                 found.append(state)
         if not found:
-            cause = "no steady state was found. Something may build up for ever, as solids do when none leave."
+            cause = (
+                "no steady state was found. Something may build up for ever, as solids do when none leave."
+            )
             raise SolveError(f"{cause} Check the waste flow and the rates, or look at a simulation.")
         return min(found, key=lambda state: (bool(unphysical(state)), len(state.lost)))
 
@@ -124,18 +137,25 @@ class SteadySolver:
             mixture = Mixture(layout.kinetics, levels, scope)
             yield State(model, values, np.array([[mixture[kind] for kind in model.kinds]], dtype=float))
 
-    def _grown(self, state: State | None) -> State | None:
+    def without(self, state: State, organisms: Iterable[str]) -> State | None:
+        """The steady state with these organisms taken out, if it exists: they must not come with the feed."""
+        model, x = state.model, np.where(np.isin(state.model.kinds, list(organisms)), 0.0, state.x[0])
+        if np.any(model.system.rates(x, state.p[0])[model.living & (x == 0)]):
+            return None
+        settled = settle(model.system, x, state.p[0], model.living)
+        return None if settled is None else self.correct(State(model, state.values, settled[None]))
+
+    def grown(self, state: State) -> State | None:
         """The steady state that a start leads to, with any organism that could invade it seeded again."""
-        assert state
         model, p = state.model, state.p[0]
         for _ in range(len(model.organisms) + 1):
             x = settle(model.system, state.x[0], p, model.living)
             if x is not None and self.route:
                 x = root(model.system, x, p, self.route)
-            state = None if x is None else self.correct(State(model, state.values, x[None]))
-            if state is None or state.invasion[0] <= 0:
-                return state
-            state = State(model, state.values, state.x + 1e-2 * state.scale.max() * state.invasion[1])
+            found = None if x is None else self.correct(State(model, state.values, x[None]))
+            if found is None or found.invasion[0] <= 0:
+                return found
+            state = State(model, state.values, found.x + 1e-2 * found.scale.max() * found.invasion[1])
         return None
 
     def _integrated(self, seed: State) -> State | None:
@@ -150,4 +170,4 @@ class SteadySolver:
             return None
         mean = State(seed.model, seed.values, np.maximum(course.mean(axis=0), 0.0)[None])
         found = self.correct(mean)
-        return found if found and found.invasion[0] <= 0 else self._grown(mean)
+        return found if found and found.invasion[0] <= 0 else self.grown(mean)

@@ -54,7 +54,9 @@ def meet_targets(state: State, follow: Callable[[Values, State], State]) -> Stat
                 break
             for _ in names:  # an input that presses on its bound gives up its target
                 step[:] = 0.0
-                step[free] = -np.linalg.lstsq(slopes[free][:, free] * typical[free], miss[free])[0] * typical[free]
+                step[free] = (
+                    -np.linalg.lstsq(slopes[free][:, free] * typical[free], miss[free])[0] * typical[free]
+                )
                 free &= ~((inputs <= lower) & (step < 0) | (inputs >= upper) & (step > 0))
             step *= free / max(1.0, np.max(np.abs(step) / (np.abs(inputs) + 0.05 * typical)))
             for damping in 0.5 ** np.arange(8 if step.any() else 0):
@@ -107,4 +109,6 @@ def _out_of_reach(state: State, index: int) -> InfeasibleError:
         cause = f"{parameter.name} stops at its {side} of {setting}, where {reached}. Widen that bound or change the target."
     else:
         cause = f"it comes nearest with {parameter.name} = {setting}, where {reached}. Change the target or its input."
-    return InfeasibleError(f"the target '{target.limit.text}' is out of reach: {cause}", target.limit.text, best)
+    return InfeasibleError(
+        f"the target '{target.limit.text}' is out of reach: {cause}", target.limit.text, best
+    )

@@ -30,19 +30,25 @@ class Flowsheet:
     def __init__(self, layout: Layout, meshes: Mapping[str, Mesh], timed: bool) -> None:
         self.layout, self.ledger = layout, Ledger()
         self.model = model = ConcreteModel()
-        values = {(name, k): value for name, pieces in layout.values.items() for k, value in enumerate(pieces)}
+        values = {
+            (name, k): value for name, pieces in layout.values.items() for k, value in enumerate(pieces)
+        }
         model.parameter = Var(list(values), initialize=values)
         model.now = Var(["t", *layout.signals] if timed else [], initialize=0.0)
         model.rounding = Var(initialize=0.0, doc="how far the settler's kinks are rounded off, for IPOPT")
         for variables in (model.parameter, model.now, model.rounding):
             variables.fix()
-        given = {name: [model.parameter[name, k] for k in range(len(item))] for name, item in layout.values.items()}
+        given = {
+            name: [model.parameter[name, k] for k in range(len(item))] for name, item in layout.values.items()
+        }
         self.scope = Scope(layout.parameters, given, PYOMO, dict(model.now.items()) if timed else None)
         self.flows = flows(layout, self.scope)
         self.names = list(layout.kinetics.components)
         model.reactor = Block([reactor.name for reactor in layout.vessels])
         self.units = {
-            item.name: ReactorUnit(model.reactor[item.name], item, meshes[item.name], self.names, self.scope, self.ledger)
+            item.name: ReactorUnit(
+                model.reactor[item.name], item, meshes[item.name], self.names, self.scope, self.ledger
+            )
             for item in layout.vessels
         }
         self.line = [self.units[reactor.name] for reactor in layout.reactors]
@@ -94,15 +100,19 @@ class Flowsheet:
             feed_flow = found.influent * self.scope(unit.reactor.feed)
             unit.connect(sum(flow for flow, _ in arriving), load, feed_flow, influent)
         streams |= {name: unit.cells[-1] for name, unit in self.units.items()}
-        streams["recycles"] = {"flow": sum(self.scope(link.flow) for link in layout.links if not link.through)}
+        streams["recycles"] = {
+            "flow": sum(self.scope(link.flow) for link in layout.links if not link.through)
+        }
         own = {"volume": sum(unit.volume for unit in self.line), "kla": self.line[-1].cells[-1]["kla"]}
-        streams["reactors"] = self._stream(found.through[self.line[-1].reactor.name], self.line[-1].outlet, **own)
+        streams["reactors"] = self._stream(
+            found.through[self.line[-1].reactor.name], self.line[-1].outlet, **own
+        )
 
     def quantity(self, node: Node, owner: str = "", cell: Mixture | None = None) -> Any:
         """A formula over the plant as a Pyomo expression. Within it, `owner` stands for one `cell`."""
 
         def lookup(name: str) -> Any:
-            stream, dot, member = name.partition(".")
+            stream, dot, member = name.rpartition(".")
             if not dot:
                 return (self.scope if cell is None else cell.scope).values[name]
             return (cell if cell is not None and stream == owner else self.streams[stream])[member]
@@ -137,13 +147,20 @@ class Flowsheet:
         """
         terms = []
         for sign, name in ((1, "influent"), (-1, "effluent"), (-1, "waste")):
-            terms.append({key: sign * self.streams[name]["flow"] * self.streams[name][key] for key in self.names})
+            terms.append(
+                {key: sign * self.streams[name]["flow"] * self.streams[name][key] for key in self.names}
+            )
         for unit in self.units.values():
             terms.append({key: unit.total([source[key] for source in unit.sources]) for key in self.names})
         if self.settler:
             terms.append({key: -self.settler.consumed.get(key, 0.0) for key in self.names})
         checked = self.names
         if isinstance(self.settler, LayeredSettler):  # it keeps the solids, not each kind of particle
-            checked = ["solids", *(k for k, item in self.layout.kinetics.components.items() if item.phase != "particulate")]
+            checked = [
+                "solids",
+                *(k for k, item in self.layout.kinetics.components.items() if item.phase != "particulate"),
+            ]
         mixtures = [Mixture(self.layout.kinetics, term, self.scope) for term in terms]
-        return [(sum(term[key] for term in mixtures), sum(abs(term[key]) for term in mixtures)) for key in checked]
+        return [
+            (sum(term[key] for term in mixtures), sum(abs(term[key]) for term in mixtures)) for key in checked
+        ]

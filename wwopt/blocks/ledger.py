@@ -32,6 +32,8 @@ class Ledger:
     """The time derivative of each state, by its id."""
     definitions: dict[int, Any] = field(default_factory=dict)
     """The variables that a constraint gives outright, by id. Compiling substitutes them."""
+    defining: set[int] = field(default_factory=set)
+    """The ids of those constraints."""
 
     def declare(self, variable: Any, kind: str, dynamic: bool = True) -> int:
         self.states.append(variable)
@@ -48,3 +50,4 @@ class Ledger:
         for constraint in constraints.values():
             variable, definition = constraint.expr.args
             self.definitions[id(variable)] = definition
+            self.defining.add(id(constraint))

@@ -37,8 +37,17 @@ def first_mesh(layout: Layout, reactor: Reactor) -> Mesh:
 class ReactorUnit:
     """Declares its states when made, so that streams can refer to them, and is then `connect`ed."""
 
-    def __init__(self, block: Block, reactor: Reactor, mesh: Mesh, names: list[str], scope: Scope, ledger: Ledger) -> None:
-        self.block, self.reactor, self.mesh, self.names, self.scope, self.ledger = block, reactor, mesh, names, scope, ledger
+    def __init__(
+        self, block: Block, reactor: Reactor, mesh: Mesh, names: list[str], scope: Scope, ledger: Ledger
+    ) -> None:
+        self.block, self.reactor, self.mesh, self.names, self.scope, self.ledger = (
+            block,
+            reactor,
+            mesh,
+            names,
+            scope,
+            ledger,
+        )
         block.z = ContinuousSet(initialize=mesh.edges.tolist())
         block.mass_flow = Var(block.z, names)
         block.slope = DerivativeVar(block.mass_flow, wrt=block.z)
@@ -48,7 +57,9 @@ class ReactorUnit:
         block.c = Var(self.points, names)
         self.nodes = [{name: block.c[z, name] for name in names} for z in self.points]
         dynamic = not reactor.quasi_steady
-        self.indices = np.array([[ledger.declare(node[name], name, dynamic) for name in names] for node in self.nodes])
+        self.indices = np.array(
+            [[ledger.declare(node[name], name, dynamic) for name in names] for node in self.nodes]
+        )
         self.volume = scope(reactor.volume)
         self.outlet = self.nodes[-1]
 
@@ -58,15 +69,21 @@ class ReactorUnit:
         self.flow, self.feed_flow = flow, feed_flow
         self.inlet = {name: load[name] + self._fed(0.0) * feed_flow * feed[name] for name in self.names}
         middles = np.repeat(mesh.middles, mesh.order)
-        self.cells = [self._cell(*args) for args in zip(self.nodes, mesh.nodes.tolist(), middles, strict=True)]
+        self.cells = [
+            self._cell(*args) for args in zip(self.nodes, mesh.nodes.tolist(), middles, strict=True)
+        ]
         carried = {0: self.inlet} | {
             z: {name: cell["flow"] * cell[name] for name in self.names}
             for z, cell in zip(self.points, self.cells, strict=True)
         }
-        block.carried = Constraint(block.z, self.names, rule=lambda b, z, j: b.mass_flow[z, j] == carried[z][j])
+        block.carried = Constraint(
+            block.z, self.names, rule=lambda b, z, j: b.mass_flow[z, j] == carried[z][j]
+        )
         ledger.define(block.carried)
         self.sources = [self._sources(cell) for cell in self.cells]
-        feeding = np.repeat(np.diff([self._fed(edge) for edge in mesh.edges]) / mesh.widths, mesh.order).tolist()
+        feeding = np.repeat(
+            np.diff([self._fed(edge) for edge in mesh.edges]) / mesh.widths, mesh.order
+        ).tolist()
         mixing = self._dispersion() if self.reactor.peclet else None
         position = {z: k for k, z in enumerate(self.points)}
 
@@ -80,7 +97,9 @@ class ReactorUnit:
             return transport / self.volume + self.sources[k][name]
 
         block.accumulation = Expression(self.points, self.names, rule=accumulation)
-        block.balance = Constraint(self.points, self.names, rule=lambda b, *i: ledger.balance(b.c[i], b.accumulation[i]))
+        block.balance = Constraint(
+            self.points, self.names, rule=lambda b, *i: ledger.balance(b.c[i], b.accumulation[i])
+        )
 
     def _fed(self, position: float) -> float:
         """The share of this reactor's feed that has entered by a position."""
@@ -133,7 +152,10 @@ class ReactorUnit:
             nodes = [{name: load / (self.flow + self.feed_flow) for name, load in self.inlet.items()}, *nodes]
         local = (position - mesh.edges[element]) / mesh.widths[element]
         weights = basis(order, np.array([local]), len(nodes) > order)[0].round(14).tolist()
-        mixed = {name: sum(w * node[name] for w, node in zip(weights, nodes, strict=True) if w) for name in self.names}
+        mixed = {
+            name: sum(w * node[name] for w, node in zip(weights, nodes, strict=True) if w)
+            for name in self.names
+        }
         return self._cell(mixed, position, mesh.middles[element])
 
     def along(self, start: float, end: float) -> list[Mixture]:
@@ -151,4 +173,6 @@ class ReactorUnit:
 
     def total(self, values: list[Any]) -> Any:
         """The integral over the volume of something that is given at the nodes."""
-        return self.volume * sum(w * value for w, value in zip(self.mesh.weights.tolist(), values, strict=True))
+        return self.volume * sum(
+            w * value for w, value in zip(self.mesh.weights.tolist(), values, strict=True)
+        )

@@ -9,7 +9,6 @@ from wwopt.blocks.ledger import PYOMO, Composition, Ledger
 from wwopt.description.hydraulics import Flows
 from wwopt.description.kinetics import Kinetics, Mixture
 from wwopt.description.plant import Settler
-from wwopt.description.scope import Scope
 
 _least, _most = PYOMO["min"], PYOMO["max"]
 
@@ -17,7 +16,9 @@ _least, _most = PYOMO["min"], PYOMO["max"]
 class CompactionSettler:
     """Thickens the solids by a fixed ratio, lets a fixed share escape, and has no dynamics."""
 
-    def __init__(self, block: Block, settler: Settler, kinetics: Kinetics, feed: Mixture, flows: Flows) -> None:
+    def __init__(
+        self, block: Block, settler: Settler, kinetics: Kinetics, feed: Mixture, flows: Flows
+    ) -> None:
         scope = feed.scope
         escape, names = scope(settler.settings["escape"]), list(kinetics.components)
 
@@ -26,9 +27,13 @@ class CompactionSettler:
 
         spent = [name for name in names if settler.deaerates and kinetics.components[name].phase == "gas"]
         block.effluent = Expression(names, rule=lambda _, name: scaled(name, escape))
-        block.underflow = Expression(names, rule=lambda _, name: 0 if name in spent else scaled(name, flows.ratio))
+        block.underflow = Expression(
+            names, rule=lambda _, name: 0 if name in spent else scaled(name, flows.ratio)
+        )
         self.effluent, self.underflow = dict(block.effluent.items()), dict(block.underflow.items())
-        self.consumed: Composition = {name: (flows.returned + flows.waste) * scaled(name, flows.ratio) for name in spent}
+        self.consumed: Composition = {
+            name: (flows.returned + flows.waste) * scaled(name, flows.ratio) for name in spent
+        }
         self.own = {"ratio": flows.ratio}
         if "solids" in kinetics.terms:
             sludge = Mixture(kinetics, self.underflow, scope)["solids"]
@@ -39,7 +44,14 @@ class LayeredSettler:
     """Takacs' layers, counted from the top. Particles keep the make-up that they have in the feed."""
 
     def __init__(
-        self, block: Block, settler: Settler, kinetics: Kinetics, feed: Mixture, flows: Flows, ledger: Ledger, rounding: Any
+        self,
+        block: Block,
+        settler: Settler,
+        kinetics: Kinetics,
+        feed: Mixture,
+        flows: Flows,
+        ledger: Ledger,
+        rounding: Any,
     ) -> None:
         setting = {key: feed.scope(formula) for key, formula in settler.settings.items()}
         layers, inlet = range(settler.layers), settler.feed_layer - 1
@@ -61,11 +73,16 @@ class LayeredSettler:
             return (change + settling[m] - settling[m + 1] if name == "solids" else change) / height
 
         block.accumulation = Expression(layers, carried, rule=accumulation)
-        block.balance = Constraint(layers, carried, rule=lambda b, *i: ledger.balance(b.c[i], b.accumulation[i]))
+        block.balance = Constraint(
+            layers, carried, rule=lambda b, *i: ledger.balance(b.c[i], b.accumulation[i])
+        )
 
         def leaving(m: int) -> Composition:
             thickening = solids[m] / (feed["solids"] + 1e-30)
-            return {name: feed[name] * thickening if name in particles else block.c[m, name] for name in kinetics.components}
+            return {
+                name: feed[name] * thickening if name in particles else block.c[m, name]
+                for name in kinetics.components
+            }
 
         self.effluent, self.underflow = leaving(layers[0]), leaving(layers[-1])
         self.consumed: Composition = {}
@@ -114,7 +131,6 @@ def _layers_in_blanket(solids: list[Any], threshold: Any) -> Any:
     """The height at which the solids cross the threshold, linear between the middles of the layers."""
     step = PYOMO["step"]
     between = (
-        _least(_most((_most(a, b) - threshold) / (abs(a - b) + 1e-6), 0.0), 1.0)
-        for a, b in pairwise(solids)
+        _least(_most((_most(a, b) - threshold) / (abs(a - b) + 1e-6), 0.0), 1.0) for a, b in pairwise(solids)
     )
     return (step(solids[0] - threshold) + step(solids[-1] - threshold)) / 2 + sum(between)

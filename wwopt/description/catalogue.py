@@ -26,7 +26,9 @@ def find(name: str | Path, folder: Path, *kinds: str) -> tuple[Path, str]:
         return known[name], known[name].name
     path = beside(folder, name)
     if isinstance(name, str) and name.isidentifier() and len(name) < 200 and not path.exists():
-        raise InputError(f"'{name}' is neither a file nor among the shipped {kinds[0]}. {suggestion(name, known)}")
+        raise InputError(
+            f"'{name}' is neither a file nor among the shipped {kinds[0]}. {suggestion(name, known)}"
+        )
     return path, str(path)
 
 
@@ -58,7 +60,9 @@ def gather(content: Mapping[str, Any], source: Source, folder: Path) -> tuple[di
             own["series"] = {**series.content, "file": str(beside(folder, series.text("file")))}
         bases = own.pop("extends", [])
         merged: dict[str, Any] = {}
-        for base, place in [(bases, table.place / "extends")] if isinstance(bases, str) else table.items("extends"):
+        for base, place in (
+            [(bases, table.place / "extends")] if isinstance(bases, str) else table.items("extends")
+        ):
             if not isinstance(base, str) or len(pending) > _MOST_FILES:
                 raise place.error(f"name up to {_MOST_FILES} plants, none of which extends this one.")
             with place.blamed():
@@ -77,7 +81,12 @@ def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     merged = {**base, **changes}
     for key in ("parameters", "influent", "settler", "outputs", "problems", "uncertainty"):
         old, new = base.get(key), changes.get(key)
-        if isinstance(old, Mapping) and isinstance(new, Mapping) and "type" not in new and "measured" not in new:
+        if (
+            isinstance(old, Mapping)
+            and isinstance(new, Mapping)
+            and "type" not in new
+            and "measured" not in new
+        ):
             merged[key] = {**old, **new}
             if key == "parameters":
                 merged[key] |= {name: _revalued(old[name], new[name]) for name in new if name in old}

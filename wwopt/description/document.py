@@ -104,7 +104,9 @@ def load(path: Path, label: str, under: Keys = ()) -> tuple[dict[str, Any], Sour
     try:
         document = tomllib.loads(source.text)
     except (ValueError, RecursionError) as error:
-        hint = "Put text, units and formulas in straight quotes, and write paths with / or in 'single quotes'."
+        hint = (
+            "Put text, units and formulas in straight quotes, and write paths with / or in 'single quotes'."
+        )
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
         raise PlacedError(f"{label}: this is not valid TOML: {cause}. {hint}") from None
     if "format" not in document:
@@ -115,7 +117,9 @@ def load(path: Path, label: str, under: Keys = ()) -> tuple[dict[str, Any], Sour
 
 def check_format(version: Any, place: Place) -> None:
     if type(version) is not int or version != FORMAT:
-        raise place.error(f"this wwopt reads format {FORMAT}, not {version!r}. Upgrade wwopt or mend the number.")
+        raise place.error(
+            f"this wwopt reads format {FORMAT}, not {version!r}. Upgrade wwopt or mend the number."
+        )
 
 
 class Table:

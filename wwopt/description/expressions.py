@@ -89,7 +89,9 @@ def parse(value: Any, place: Place) -> Expression:
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
             return Expression(Number(finite(value)), str(value), place)  # type: ignore[arg-type]
         if not isinstance(value, str):
-            raise InputError(f'a number, a quantity such as "4 h" or a formula is expected, not {value!r:.40}.')
+            raise InputError(
+                f'a number, a quantity such as "4 h" or a formula is expected, not {value!r:.40}.'
+            )
         return Expression(_parse_text(" ".join(value.split())), value.strip(), place)
 
 
@@ -160,7 +162,9 @@ def _convert(node: ast.expr, literals: Mapping[str, Number], depth: int) -> Node
                 counts = " or ".join(map(str, _ARITIES[function]))
                 raise InputError(f"{function}() takes {counts} argument(s), not {len(parts)}.")
             return call(function, *parts)
-    raise InputError("this is not a formula. Only numbers, names, + - * / ^ and wwopt's functions are allowed.")
+    raise InputError(
+        "this is not a formula. Only numbers, names, + - * / ^ and wwopt's functions are allowed."
+    )
 
 
 def arithmetic(elementary: Functions) -> dict[str, Callable[..., Any]]:

@@ -83,8 +83,12 @@ def conditions(layout: Layout, scope: Scope) -> Iterator[Condition]:
         for value in scope.given[name] if item.kind in ("zones", "steps") else [scope.values[name]]:
             for bound, sign, word in ((item.lower, 1, "least"), (item.upper, -1, "most")):
                 if bound is not None:
-                    cause = f"{name} must be at {word} {item.unit.from_base(bound):g} {item.unit.text}".strip()
-                    yield Condition(sign * (value - bound), item.place, f"{cause}. Change it.", size=abs(bound))
+                    cause = (
+                        f"{name} must be at {word} {item.unit.from_base(bound):g} {item.unit.text}".strip()
+                    )
+                    yield Condition(
+                        sign * (value - bound), item.place, f"{cause}. Change it.", size=abs(bound)
+                    )
     yield signed(layout.influent["flow"], "the influent flow", FLOW, strict=True)
     for name, value in layout.concentrations(scope).items():
         dimension = layout.kinetics.components[name].unit.dimension

@@ -254,7 +254,10 @@ def _fractionation(
 
 
 def _conservation(
-    table: Table, stoichiometry: Mapping[str, Mapping[str, Expression]], made: list[str], parameters: Parameters
+    table: Table,
+    stoichiometry: Mapping[str, Mapping[str, Expression]],
+    made: list[str],
+    parameters: Parameters,
 ) -> dict[str, float]:
     """Check that no process makes or destroys a conserved quantity."""
     scope, known = Scope(parameters), {name: item.unit.dimension for name, item in parameters.items()}
@@ -270,7 +273,9 @@ def _conservation(
             imbalance = abs(sum(parts)) / (max(map(abs, parts), default=0) or 1)
             if not imbalance <= tolerance:
                 place = Place(table.place.sources, (*table.place.keys[:-1], "processes", process))
-                cause = f"this process does not conserve {name}: it makes {sum(parts):.4g} for each unit of rate."
+                cause = (
+                    f"this process does not conserve {name}: it makes {sum(parts):.4g} for each unit of rate."
+                )
                 raise place.error(f"{cause} Mend its stoichiometry, or the contents in conserved.{name}.")
             worst[name] = max(worst[name], imbalance)
     return worst

@@ -54,13 +54,15 @@ class LayoutReader:
 
     def __init__(self, table: Table) -> None:
         if "kinetics" not in table:
-            raise table.place.error('the key \'kinetics\' is missing. Add it, as in kinetics = "asm1".')
+            raise table.place.error("the key 'kinetics' is missing. Add it, as in kinetics = \"asm1\".")
         self.kinetics = read_kinetics(table.table("kinetics"))
         with (table.place / "time_unit").blamed():
             self.time_unit = parse_unit(table.text("time_unit", "" if self.kinetics.dimensionless else "d"))
             require(self.time_unit, self.dimension(TIME))
         sides = table.tables("side_streams")
-        kinetics = [read_kinetics(side.table("kinetics")) if "kinetics" in side else self.kinetics for side in sides]
+        kinetics = [
+            read_kinetics(side.table("kinetics")) if "kinetics" in side else self.kinetics for side in sides
+        ]
         inherited = self._inherited(list(zip(sides, kinetics, strict=True)))
         extra = {"t": self.dimension(TIME), "position": NONE}
         declared = read_parameters(table.table("parameters"), inherited, extra)
@@ -73,7 +75,9 @@ class LayoutReader:
         }
         self.structural: set[str] = {"period"} & set(declared)
         influent = table.table("influent").only("flow", "measured", *self.kinetics.components)
-        series, self.series_document, fed = read_series_table(table, self.parameters, self.kinetics, self.unit(FLOW))
+        series, self.series_document, fed = read_series_table(
+            table, self.parameters, self.kinetics, self.unit(FLOW)
+        )
         self.known = {name: item.unit.dimension for name, item in self.parameters.items()} | extra
         self._check_period(table, series.span if series else None)
         self.scope = Scope(self.parameters)
@@ -85,7 +89,15 @@ class LayoutReader:
         settler = self._settler(table.table("settler"), line) if "settler" in table else None
         components, measured = self._influent(influent, fed)
         self.layout = Layout(
-            self.kinetics, self.parameters, self.time_unit, components, measured, reactors, tuple(links), settler, series
+            self.kinetics,
+            self.parameters,
+            self.time_unit,
+            components,
+            measured,
+            reactors,
+            tuple(links),
+            settler,
+            series,
         )
         self._check_zones()
 
@@ -103,7 +115,9 @@ class LayoutReader:
     def fixed(self, formula: Expression) -> float:
         """The value of a formula that shapes the equations."""
         names = reached(self.parameters, formula.names)
-        varying = (name for name in names if name in self.parameters and self.parameters[name].kind in _VARYING)
+        varying = (
+            name for name in names if name in self.parameters and self.parameters[name].kind in _VARYING
+        )
         if "t" in names or "position" in names or any(varying):
             raise formula.place.error("this cannot vary in time or along a reactor. Give one number.")
         self.structural |= names
@@ -114,7 +128,9 @@ class LayoutReader:
         value = self.fixed(formula)
         if not 1 <= value <= most or abs(value - round(value)) > 1e-9:
             said = f"{formula.text} = " if formula.names else ""
-            raise formula.place.error(f"{said}{value:g} cannot be used. Give a whole number from 1 to {most}.")
+            raise formula.place.error(
+                f"{said}{value:g} cannot be used. Give a whole number from 1 to {most}."
+            )
         return round(value)
 
     def _inherited(self, sides: list[tuple[Table, Kinetics]]) -> dict[str, Parameter]:
@@ -138,7 +154,11 @@ class LayoutReader:
             if item.kind == "steps" and "period" not in self.parameters:
                 raise item.place.error('a schedule needs a period. Add a parameter such as period = "1 d".')
         if period := self.parameters.get("period"):
-            if period.kind != "constant" or period.unit.dimension != self.dimension(TIME) or period.values[0] <= 0:
+            if (
+                period.kind != "constant"
+                or period.unit.dimension != self.dimension(TIME)
+                or period.values[0] <= 0
+            ):
                 raise period.place.error('the period must be one positive time, such as "1 d".')
 
     def _name(self, table: Table, default: str) -> str:
@@ -195,7 +215,9 @@ class LayoutReader:
         keys = ("from", "to", "flow")
         reactor = None
         if kinetics:
-            reactor = self._reactor(entry, name, kinetics, parse(0, entry.place), *keys, "kinetics", "quasi_steady")
+            reactor = self._reactor(
+                entry, name, kinetics, parse(0, entry.place), *keys, "kinetics", "quasi_steady"
+            )
         else:
             entry.only("name", *keys)
         return Link(name, source, target, self.formula(entry, "flow", FLOW), reactor)
@@ -233,7 +255,9 @@ class LayoutReader:
         """The components and the laboratory's measures. `fed` names those that a series gives."""
         measures = self.kinetics.measures
         lab = table.table("measured").only(*measures)
-        by_lab = "measured" in table or any(name in measures and name not in self.kinetics.components for name in fed)
+        by_lab = "measured" in table or any(
+            name in measures and name not in self.kinetics.components for name in fed
+        )
 
         def given(source: Table, name: str, unit: Unit, default: Any = ...) -> Expression:
             value = fed[name] if name in fed else source.get(name, default)

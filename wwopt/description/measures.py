@@ -33,15 +33,31 @@ _WASTED = "waste.flow * waste.solids"
 _LOST = f"{_WASTED} + effluent.flow * effluent.solids"
 # Every plant has those of these outputs for which its kinetics and its settler give the names.
 _STANDARD = {
-    "sludge_age": (f"average({_HELD}) / average({_LOST})", None, "solids in the reactors over all solids leaving"),
-    "sludge_age_with_settler": (f"average({_HELD} + {_STORED}) / average({_LOST})", None, "the same, settler included"),
-    "sludge_age_wasted": (f"average({_HELD}) / average({_WASTED})", None, "solids in the reactors over solids wasted"),
+    "sludge_age": (
+        f"average({_HELD}) / average({_LOST})",
+        None,
+        "solids in the reactors over all solids leaving",
+    ),
+    "sludge_age_with_settler": (
+        f"average({_HELD} + {_STORED}) / average({_LOST})",
+        None,
+        "the same, settler included",
+    ),
+    "sludge_age_wasted": (
+        f"average({_HELD}) / average({_WASTED})",
+        None,
+        "solids in the reactors over solids wasted",
+    ),
     "sludge_age_wasted_with_settler": (
         f"average({_HELD} + {_STORED}) / average({_WASTED})",
         None,
         "the same, settler included",
     ),
-    "loading": (f"average(influent.flow * influent.food) / average({_HELD})", "1/d", "food to microorganisms, F/M"),
+    "loading": (
+        f"average(influent.flow * influent.food) / average({_HELD})",
+        "1/d",
+        "food to microorganisms, F/M",
+    ),
     "sludge_production": (_LOST, "kg/d", "solids wasted and lost over the weir"),
     "settler_load": ("settler.flow * settler.solids", "kg/d", "solids fed to the settler"),
     "blanket_height": ("settler.blanket", None, "top of the sludge blanket above the floor"),
@@ -110,7 +126,9 @@ class MeasureReader:
         unit = self.units.get(tree.name) if isinstance(tree, Name) else None
         whole = self._expanded(formula.tree, formula.place)
         if _depth(whole, 2 * MOST_DEPTH) > 2 * MOST_DEPTH:
-            raise formula.place.error("with the outputs that it uses, this formula is too large. Simplify it.")
+            raise formula.place.error(
+                "with the outputs that it uses, this formula is too large. Simplify it."
+            )
         return Output(replace(formula, tree=whole), unit or self.layout.display(dimension))
 
     def _expanded(self, node: Node, place: Place) -> Node:
@@ -131,7 +149,9 @@ class MeasureReader:
             owners = vessels_in(parts[0], [item.name for item in self.layout.vessels])
             if len(owners) != 1 or (len(parts) > 1 and owners == {"reactors"}):
                 example = f"{self.layout.reactors[0].name}.{next(iter(self.layout.kinetics.components))}"
-                raise place.error(f"{node.function}() runs along one reactor. Name one in it, as in {example}.")
+                raise place.error(
+                    f"{node.function}() runs along one reactor. Name one in it, as in {example}."
+                )
         positions = [self._position(part, place) for part in parts[1:]]
         if positions != sorted(positions):
             raise place.error(f"the stretch in {node.function}() ends before it begins. Swap its ends.")
@@ -140,21 +160,31 @@ class MeasureReader:
     def _position(self, node: Node, place: Place) -> float:
         formula = conformed(Expression(node, "the position", place), parse_unit(""), self.reader.known)
         if not 0 <= (position := self.reader.fixed(formula)) <= 1:
-            raise place.error(f"a position runs from 0 at the inlet to 1 at the outlet, so {position:g} is none.")
+            raise place.error(
+                f"a position runs from 0 at the inlet to 1 at the outlet, so {position:g} is none."
+            )
         return position
 
     def limits(self, text: Any, place: Place) -> list[Limit]:
         """One limit, or two for a range such as `1 <= a <= 3`."""
-        parts = re.split(r"(<=|>=|==|<|>)", text.replace("≤", "<=").replace("≥", ">=")) if isinstance(text, str) else []
+        parts = (
+            re.split(r"(<=|>=|==|<|>)", text.replace("≤", "<=").replace("≥", ">="))
+            if isinstance(text, str)
+            else []
+        )
         if len(parts) not in (3, 5):
             raise place.error('a limit is text that compares two formulas, such as "s_out <= 10 mg/l".')
         return [
-            self.limit(text.strip(), parse(parts[i], place), parts[i + 1][0] + "=", parse(parts[i + 2], place))
+            self.limit(
+                text.strip(), parse(parts[i], place), parts[i + 1][0] + "=", parse(parts[i + 2], place)
+            )
             for i in range(0, len(parts) - 1, 2)
         ]
 
     def limit(self, text: str, left: Expression, sense: str, right: Expression) -> Limit:
-        if left.names <= self.layout.parameters.keys() and (not left.names or right.names - self.reader.known.keys()):
+        if left.names <= self.layout.parameters.keys() and (
+            not left.names or right.names - self.reader.known.keys()
+        ):
             left, right, sense = right, left, {"<=": ">=", ">=": "<="}.get(sense, sense)
         value = self.output(left)
         if isinstance(right.tree, Number):

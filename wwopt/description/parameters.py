@@ -79,7 +79,9 @@ def _read(name: str, entry: Table, inherited: Parameter | None) -> Parameter:
     blank = inherited or Parameter(name, NONE_UNIT, entry.place, "constant")
     blank = replace(blank, place=entry.place, formula=None, meaning=entry.text("meaning", blank.meaning))
     value = entry.get("value")
-    if isinstance(value, str) and (pieces := re.fullmatch(r"\s*(zones|steps)\s*\(([^)]*)\)(.*)", value, re.S)):
+    if isinstance(value, str) and (
+        pieces := re.fullmatch(r"\s*(zones|steps)\s*\(([^)]*)\)(.*)", value, re.S)
+    ):
         written = parse_unit(pieces[3]) if pieces[3].strip() else declared or NONE_UNIT
         unit = declared or written
         values = tuple(map(require(written, unit.dimension).to_base, _numbers(pieces[2])))
@@ -94,7 +96,9 @@ def _read(name: str, entry: Table, inherited: Parameter | None) -> Parameter:
 def unit_written(value: Any) -> str:
     """The unit that a value is written in, if it is a quantity, a profile or a schedule."""
     written = re.fullmatch(rf"\s*(?:{NUMBER}|(?:zones|steps)\s*\([^)]*\))(.*)", str(value), re.S)
-    return written[1].strip() if written and written[1].strip()[:1] not in "*/" and is_unit(written[1]) else ""
+    return (
+        written[1].strip() if written and written[1].strip()[:1] not in "*/" and is_unit(written[1]) else ""
+    )
 
 
 def _numbers(text: str) -> list[float]:

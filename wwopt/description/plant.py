@@ -192,7 +192,9 @@ class Layout:
         found = {"t": times}
         for name in self.signals:
             if self.series and name in self.series.columns:
-                found[name] = np.interp(times, self.series.times, self.series.columns[name], period=self.series.span)
+                found[name] = np.interp(
+                    times, self.series.times, self.series.columns[name], period=self.series.span
+                )
             else:
                 found[name] = np.asarray(values[name])[self.step_at(name, values, inside)]
         return found
@@ -205,7 +207,9 @@ class Layout:
                 period, count = values["period"][0], len(values[name])
                 repeats.append((np.arange(count) / count * period, period))
         if sum(len(marks) * (end / span + 1) for marks, span in repeats) > 2e7:
-            raise InputError("the inputs change more than ten million times in this span. Take a shorter one.")
+            raise InputError(
+                "the inputs change more than ten million times in this span. Take a shorter one."
+            )
         times = [(np.arange(end // span + 1)[:, None] * span + marks).ravel() for marks, span in repeats]
         inner = np.sort(np.concatenate([[0.0], *times]))
         inner = inner[np.diff(inner, prepend=-end) > 1e-9 * end]

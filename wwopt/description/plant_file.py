@@ -44,7 +44,9 @@ def describe(content: Mapping[str, Any], place: Place) -> Description:
     moved = [target.by.parameter.name for target in targets]
     for index, name in enumerate(moved):
         if name in moved[:index] or name in structural or reader.parameters[name].formula:
-            raise (place / "targets" / index).error(f"{name} is not free to meet this target. Name another input.")
+            raise (place / "targets" / index).error(
+                f"{name} is not free to meet this target. Name another input."
+            )
     listed = table.table("problems")
     problems = {name: read_problem(name, listed.table(name), measures) for name in listed}
     for problem in problems.values():
@@ -56,7 +58,8 @@ def describe(content: Mapping[str, Any], place: Place) -> Description:
         title=table.text("title", Path(place.sources[0].label).stem),
         source=table.text("source", ""),
         place=place,
-        document={"format": FORMAT, **content} | ({"series": reader.series_document} if "series" in table else {}),
+        document={"format": FORMAT, **content}
+        | ({"series": reader.series_document} if "series" in table else {}),
         layout=reader.layout,
         outputs=measures.outputs,
         targets=targets,
@@ -80,7 +83,10 @@ def with_values(plant: Description, values: Mapping[str, Any]) -> Description:
         if parameter.kind == "series":
             raise argument(f"setting {name}").error("it comes from the series, so it cannot be set.")
         old = plant.document.get("parameters", {}).get(name)
-        entries[name] = (dict(old) if isinstance(old, Mapping) else {}) | {"value": value, "unit": parameter.unit.text}
+        entries[name] = (dict(old) if isinstance(old, Mapping) else {}) | {
+            "value": value,
+            "unit": parameter.unit.text,
+        }
     if not entries:
         return plant
     # Read on their own first, so that a bad value is blamed on the setting and not on the file.

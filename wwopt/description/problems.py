@@ -47,7 +47,9 @@ def read_problem(name: str, table: Table, measures: MeasureReader) -> Problem:
             decisions.append(_decision(parameter, entry, measures))
     names = [decision.parameter.name for decision in decisions]
     if not names or len(set(names)) < len(names):
-        raise vary.place.error("vary each of one or more parameters once, as in vary.kla = { min = 0, max = 10 }.")
+        raise vary.place.error(
+            "vary each of one or more parameters once, as in vary.kla = { min = 0, max = 10 }."
+        )
     return Problem(
         name=name,
         place=table.place,
@@ -86,7 +88,11 @@ def _shaped(parameter: Parameter, entry: Table, measures: MeasureReader) -> Para
 
 
 def _decision(
-    parameter: Parameter, entry: Table, measures: MeasureReader, lower: float | None = None, upper: float = math.inf
+    parameter: Parameter,
+    entry: Table,
+    measures: MeasureReader,
+    lower: float | None = None,
+    upper: float = math.inf,
 ) -> Decision:
     def bound(key: str, default: float) -> float:
         if key not in entry and lower is not None:

@@ -52,7 +52,11 @@ def read_series_table(
             for name, column in series.columns.items()
         },
     }
-    return replace(series, columns={fed.get(name, name): data for name, data in series.columns.items()}), inline, fed
+    return (
+        replace(series, columns={fed.get(name, name): data for name, data in series.columns.items()}),
+        inline,
+        fed,
+    )
 
 
 def _from_file(table: Table, wanted: Mapping[str, Unit]) -> Series:
@@ -95,6 +99,12 @@ def _inline(table: Table, wanted: Mapping[str, Unit]) -> Series:
     times = column("time", base_unit(TIME))
     span = constant(table.get("span"), base_unit(TIME), table.place / "span", bare=False)
     columns = {name: column(name, wanted[name]) for name in data if name != "time"}
-    if times[0] != 0 or np.any(np.diff(times, append=span) <= 0) or {len(c) for c in columns.values()} != {len(times)}:
-        raise data.place.error("time must rise from 0 to below the span, with one value a time in each column.")
+    if (
+        times[0] != 0
+        or np.any(np.diff(times, append=span) <= 0)
+        or {len(c) for c in columns.values()} != {len(times)}
+    ):
+        raise data.place.error(
+            "time must rise from 0 to below the span, with one value a time in each column."
+        )
     return Series(times, columns, span, tuple(str(note) for note, _ in table.items("notes")), 0.0)

@@ -64,7 +64,9 @@ class _Equations:
         self.steps = np.empty((count, size, size + unknown))
         for part in np.array_split(np.arange(count), 1 + count * order * size**2 // 2_000_000):
             left = np.broadcast_to(self.by_left, (len(part), *self.by_left.shape))
-            self.steps[part] = -self.local(np.concatenate([left, self.by_free[part]], axis=2), part)[:, -size:]
+            self.steps[part] = -self.local(np.concatenate([left, self.by_free[part]], axis=2), part)[
+                :, -size:
+            ]
         reach = np.eye(size + unknown)
         rows = np.array([closing.ends for closing in self.closings]).reshape(unknown, count, size)
         border = np.zeros((unknown, size + unknown))
@@ -114,7 +116,9 @@ class _Equations:
         start = np.linalg.solve(self.reduced, np.concatenate([-drift[-1], misses]))
         lefts = np.vstack([start[:size], ends(start)[:-1]])
         right -= (lefts @ self.by_left.T + self.by_free @ start[size:])[..., None]
-        return self.local(right, every).reshape(x.shape), np.append(start[size:], np.zeros(len(free) - unknown))
+        return self.local(right, every).reshape(x.shape), np.append(
+            start[size:], np.zeros(len(free) - unknown)
+        )
 
 
 def collocate(
@@ -128,7 +132,7 @@ def collocate(
         return max(np.max(np.abs(step[0]) / (np.abs(guess.x) + 1e-2 * scale)), abs(step[1][0] / free[0]))
 
     try:
-        for _ in range(12):
+        for _ in range(30):
             equations.factorise(x, free, scale)
             step = equations.step(x, free)
             first = size = length(step)
@@ -147,7 +151,9 @@ def collocate(
                 if size > 0.3 * previous:
                     break
             if size < 1e-8:
-                return Cycle(guess.mesh, x + step[0], free + step[1], equations.monodromy if first < 1e-3 else _NONE)
+                return Cycle(
+                    guess.mesh, x + step[0], free + step[1], equations.monodromy if first < 1e-3 else _NONE
+                )
     except np.linalg.LinAlgError:
         pass
     return None

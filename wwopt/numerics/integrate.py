@@ -33,10 +33,14 @@ class Integrator:
             problem |= {"z": y[self.fast.tolist()], "alg": rates[self.fast.tolist()]}
         options = {"reltol": tolerance, "abstol": tolerance * 1e-3, "max_num_steps": 200_000}
         options |= {"disable_internal_warnings": True, "show_eval_warnings": False}
-        self.function = ca.integrator("run", "idas" if len(self.fast) else "cvodes", problem, 0, grid, options)
+        self.function = ca.integrator(
+            "run", "idas" if len(self.fast) else "cvodes", problem, 0, grid, options
+        )
         self.count = len(grid)
 
-    def __call__(self, x: np.ndarray, p: np.ndarray, span: float, lines: np.ndarray | None = None) -> np.ndarray:
+    def __call__(
+        self, x: np.ndarray, p: np.ndarray, span: float, lines: np.ndarray | None = None
+    ) -> np.ndarray:
         """The state at each grid point. `lines` has a row for each: the offsets, then the slopes."""
         scale = self.system.scale(x)
         y = x / scale
@@ -47,10 +51,10 @@ class Integrator:
         except RuntimeError as error:
             if "KeyboardInterrupt" in str(error):
                 raise KeyboardInterrupt from None
-            cause = "the integration in time failed: a rate is undefined or a concentration grows without bound."
+            cause = (
+                "the integration in time failed: a rate is undefined or a concentration grows without bound."
+            )
             raise SolveError(f"{cause} Check the kinetics and the start.") from None
         course = np.empty((self.count, self.system.size))
         course[:, self.slow], course[:, self.fast] = found["xf"].full().T, found["zf"].full().T
         return course * scale
-
-

@@ -88,7 +88,9 @@ class Mesh:
         blocks = values.reshape(len(self), self.order, -1)
         return np.concatenate([np.vstack([first, blocks[:-1, -1]])[:, None], blocks], axis=1)
 
-    def interpolate(self, values: np.ndarray, positions: np.ndarray, first: np.ndarray | None = None) -> np.ndarray:
+    def interpolate(
+        self, values: np.ndarray, positions: np.ndarray, first: np.ndarray | None = None
+    ) -> np.ndarray:
         """Rows of node values at other positions; continuous, if the `first` value at 0 is given."""
         blocks = values.reshape(len(self), self.order, -1) if first is None else self.with_left(values, first)
         elements, local = self.locate(positions)

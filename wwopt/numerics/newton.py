@@ -52,7 +52,9 @@ def settle(system: System, x: np.ndarray, p: np.ndarray, positive: np.ndarray) -
     A step that is too long for a growing organism would turn it negative. Refusing that keeps the
     path away from a washout that the organism could invade.
     """
-    _, jacobian = system.linearise(x, p)
+    rates, jacobian = system.linearise(x, p)
+    # Rounding errors must not bring to life an organism that is neither present nor fed.
+    extinct = positive & ~np.isin(system.kinds, system.kinds[(x != 0) | (rates != 0)])
     turnover = np.abs(jacobian.values[jacobian.rows == jacobian.columns])
     turnover = turnover[np.isfinite(turnover) & (turnover > 0)]
     step = first = 1 / np.median(turnover) if len(turnover) else 1.0
@@ -69,7 +71,7 @@ def settle(system: System, x: np.ndarray, p: np.ndarray, positive: np.ndarray) -
                 return None
             continue
         moved = np.max(np.abs(found[0] - x) / (np.abs(x) + 1e-3 * scale))
-        x = np.where(positive, np.maximum(found[0], 0.0), found[0])
+        x = np.where(positive, np.maximum(found[0], 0.0) * ~extinct, found[0])
         if step > 1e7 * first and moved < 1e-4:
             return x
         if np.max(np.abs(x)) > 1e15:

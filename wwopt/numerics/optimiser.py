@@ -46,12 +46,18 @@ class Optimiser:
         values = np.array(self.nlp.jacobian(w, plain).nonzeros())
         return self.nlp.rows(w, plain).full().ravel(), Sparse(*self.pattern, values, self.shape)
 
+    def rows(self, setting: Setting) -> np.ndarray:
+        """The value of each row at the start."""
+        return self._at(setting.start, setting)[0]
+
     def __call__(self, setting: Setting) -> Outcome:
         scale = setting.scale
         sizes = np.nan_to_num(self._at(setting.start, setting)[1].row_sizes(scale), nan=1.0, posinf=1.0)
         parameter = np.concatenate([*(given.ravel() for given in setting.constants), scale, 1 / sizes])
         variables = (values / scale for values in (setting.start, setting.lower, setting.upper))
-        answer = self.solve(Request(*variables, setting.row_lower / sizes, setting.row_upper / sizes, parameter))  # type: ignore[call-arg]
+        answer = self.solve(
+            Request(*variables, setting.row_lower / sizes, setting.row_upper / sizes, parameter)
+        )  # type: ignore[call-arg]
         w = answer.v * scale
         rows, jacobian = self._at(w, setting)
         multipliers = np.append(1.0, answer.multipliers) * sizes[OBJECTIVE] / sizes

@@ -61,7 +61,10 @@ class Program:
         return self.repeats[-1]
 
     def compile(self) -> Nlp:
-        sizes = [len(item.columns) * item.constants.numel() for item in self.repeats] + [self.width, self.height]
+        sizes = [len(item.columns) * item.constants.numel() for item in self.repeats] + [
+            self.width,
+            self.height,
+        ]
         v, parameter = ca.MX.sym("v", self.width), ca.MX.sym("parameter", sum(sizes))
         *constants, scale, row_scale = ca.vertsplit(parameter, np.append(0, np.cumsum(sizes)).tolist())
         weights = ca.MX.sym("weights", self.height)
@@ -84,7 +87,9 @@ class Program:
             entry, nonzero = _matches(output, of, produced)
             source = instance[entry] * len(of) + nonzero
             values = _mapped(item, [], jacobian, arguments)
-            first.append((row[entry], item.columns[instance[entry], by[nonzero]], source, weight[entry], values))
+            first.append(
+                (row[entry], item.columns[instance[entry], by[nonzero]], source, weight[entry], values)
+            )
 
             multipliers = ca.SX.sym("multipliers", produced)
             hessian = ca.triu(ca.hessian(ca.dot(multipliers, item.outputs), item.variables)[0])
@@ -116,7 +121,9 @@ def _matches(wanted: np.ndarray, keys: np.ndarray, count: int) -> tuple[np.ndarr
     return first, np.argsort(keys, kind="stable")[(np.cumsum(sizes) - sizes)[wanted[first]] + within]
 
 
-def _places(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> tuple[ca.Sparsity, np.ndarray, np.ndarray]:
+def _places(
+    rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
+) -> tuple[ca.Sparsity, np.ndarray, np.ndarray]:
     """The sparsity of some entries, the nonzero that each falls on, and the flat place of each nonzero."""
     places, slots = np.unique(columns.astype(np.int64) * shape[0] + rows, return_inverse=True)
     starts = np.searchsorted(places // shape[0], np.arange(shape[1] + 1))
@@ -137,6 +144,8 @@ def _gathered(parts: list[tuple], row_scale: ca.MX, column_scale: ca.MX) -> ca.M
     sparsity, slots, places = _places(rows, columns, shape)
     if not len(places):
         return ca.MX(*shape)
-    values = _matrix(slots, sources, weights, (len(places), int(offsets[-1]))) @ ca.vertcat(*(p[4] for p in parts))
+    values = _matrix(slots, sources, weights, (len(places), int(offsets[-1]))) @ ca.vertcat(
+        *(p[4] for p in parts)
+    )
     values *= row_scale[(places % shape[0]).tolist()] * column_scale[(places // shape[0]).tolist()]
     return ca.sparsity_cast(ca.densify(values), sparsity)

@@ -82,11 +82,17 @@ def choose(name: str | None) -> Route:
     folders = [idaes.expanduser() / "bin", Path.home() / ".idaes" / "bin"]
     path = shutil.which(name) or shutil.which(name, path=os.pathsep.join(map(str, folders)))
     if path:
-        return Route(f"the executable {Path(path).name}", lambda nlp, options: _executable(path, nlp, options))
+        return Route(
+            f"the executable {Path(path).name}", lambda nlp, options: _executable(path, nlp, options)
+        )
     if name == "ipopt":
-        remedy = "Get one with 'pip install idaes-pse' and 'idaes get-extensions', or give its path as the solver."
+        remedy = (
+            "Get one with 'pip install idaes-pse' and 'idaes get-extensions', or give its path as the solver."
+        )
         raise InputError(f"no 'ipopt' executable is on the PATH or in idaes-pse's folder. {remedy}")
-    raise InputError(f"'{name}' is no solver and no executable. {suggestion(name, ('embedded', 'cyipopt', 'ipopt'))}")
+    raise InputError(
+        f"'{name}' is no solver and no executable. {suggestion(name, ('embedded', 'cyipopt', 'ipopt'))}"
+    )
 
 
 def _embedded(nlp: Nlp, options: dict[str, Any]) -> Solver:
@@ -105,7 +111,9 @@ def _embedded(nlp: Nlp, options: dict[str, Any]) -> Solver:
     solver = ca.nlpsol("ipopt", "ipopt", problem, settings)
 
     def solve(r: Request) -> Answer:
-        found = solver(x0=r.start, lbx=r.lower, ubx=r.upper, lbg=r.row_lower[1:], ubg=r.row_upper[1:], p=r.parameter)
+        found = solver(
+            x0=r.start, lbx=r.lower, ubx=r.upper, lbg=r.row_lower[1:], ubg=r.row_upper[1:], p=r.parameter
+        )
         status = solver.stats()["return_status"]
         if status in ("User_Requested_Stop", "NonIpopt_Exception_Thrown"):
             raise KeyboardInterrupt
@@ -162,18 +170,26 @@ def _executable(path: str, nlp: Nlp, options: dict[str, Any]) -> Solver:
         model.shared = pyo.Expression(pyo.Any)
         v = ca.SX.sym("v", len(r.start))
         function = ca.Function("rows", [v], [expanded(v, r.parameter)])
-        bodies = to_pyomo(function, list(model.v.values()), lambda part: model.shared.add(len(model.shared), part))
+        bodies = to_pyomo(
+            function, list(model.v.values()), lambda part: model.shared.add(len(model.shared), part)
+        )
         model.objective = pyo.Objective(expr=bodies[0])
         bounded = np.flatnonzero(np.isfinite(r.row_lower) | np.isfinite(r.row_upper))
         used = [int(k) for k in bounded if k and not isinstance(bodies[k], float)]
-        model.rows = pyo.Constraint(used, rule=lambda _, k: (finite(r.row_lower[k]), bodies[k], finite(r.row_upper[k])))
+        model.rows = pyo.Constraint(
+            used, rule=lambda _, k: (finite(r.row_lower[k]), bodies[k], finite(r.row_upper[k]))
+        )
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         multipliers = np.zeros(len(bodies) - 1)
         try:
             with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-                found = pyo.SolverFactory("ipopt", executable=path).solve(model, options=options, load_solutions=False)
+                found = pyo.SolverFactory("ipopt", executable=path).solve(
+                    model, options=options, load_solutions=False
+                )
         except (ApplicationError, OSError, ValueError) as error:
-            raise InputError(f"'{path}' did not run as an IPOPT executable ({error}). Choose another solver.") from None
+            raise InputError(
+                f"'{path}' did not run as an IPOPT executable ({error}). Choose another solver."
+            ) from None
         if solved := pyo.check_optimal_termination(found):
             model.solutions.load_from(found)
             multipliers[np.array(used, dtype=int) - 1] = [-model.dual.get(model.rows[k], 0.0) for k in used]

@@ -42,7 +42,9 @@ class Sparse:
         return Sparse(i[kept], j[kept], self.values[kept], (len(rows), len(columns)))
 
     def dense(self) -> np.ndarray:
-        flat = np.bincount(self.rows * self.shape[1] + self.columns, self.values, self.shape[0] * self.shape[1])
+        flat = np.bincount(
+            self.rows * self.shape[1] + self.columns, self.values, self.shape[0] * self.shape[1]
+        )
         return flat.reshape(self.shape).astype(float, copy=False)
 
     def compressed(self) -> Any:
@@ -60,7 +62,9 @@ class Sparse:
         if not np.all(np.isfinite(self.values)):
             raise np.linalg.LinAlgError("the matrix is not finite")
         sizes = self.row_sizes(scale)
-        scaled = Sparse(self.rows, self.columns, self.values * scale[self.columns] / sizes[self.rows], self.shape)
+        scaled = Sparse(
+            self.rows, self.columns, self.values * scale[self.columns] / sizes[self.rows], self.shape
+        )
         solve: Solve
         if self.shape[0] <= dense_up_to:
             solve = partial(np.linalg.solve, scaled.dense())

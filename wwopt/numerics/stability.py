@@ -59,7 +59,9 @@ def spectrum(system: System, x: np.ndarray, p: np.ndarray) -> np.ndarray:
     try:
         groups = [eigen(jacobian.block(b, b), system.mass[b])[0] for b in system.blocks if len(b) > 1]
     except np.linalg.LinAlgError:
-        raise SolveError("the rates have no derivative at the steady state. Check them for 0/0 and sqrt(0).") from None
+        raise SolveError(
+            "the rates have no derivative at the steady state. Check them for 0/0 and sqrt(0)."
+        ) from None
     values = np.concatenate([diagonal[alone[system.mass[alone] > 0]], *groups]).astype(complex)
     values.real[np.abs(values.real) < 1e-14 * np.abs(diagonal).max()] = 0.0
     return values[np.argsort(-values.real, kind="stable")]

@@ -20,7 +20,16 @@ _BINARY = (
     (numeric_expr.PowExpression, ca.OP_POW),
     (relational_expr.InequalityExpression, ca.OP_LE),
 )
-_UNARY = {"exp": exp, "log": log, "sqrt": sqrt, "sin": sin, "cos": cos, "tanh": tanh, "fabs": abs, "neg": operator.neg}
+_UNARY = {
+    "exp": exp,
+    "log": log,
+    "sqrt": sqrt,
+    "sin": sin,
+    "cos": cos,
+    "tanh": tanh,
+    "fabs": abs,
+    "neg": operator.neg,
+}
 _CODES = {name: getattr(ca, f"OP_{name.upper()}") for name in _UNARY}
 
 
@@ -76,7 +85,9 @@ class Translator:
             return parts[0] * parts[1] + (1 - parts[0]) * parts[2]
         name = {"abs": "fabs"}.get(node.getname(), node.getname())
         if name not in _CODES:
-            raise InputError(f"the Pyomo function '{name}' is not supported. Use one of: {', '.join(_UNARY)}.")
+            raise InputError(
+                f"the Pyomo function '{name}' is not supported. Use one of: {', '.join(_UNARY)}."
+            )
         return ca.SX.unary(_CODES[name], parts[0])
 
 

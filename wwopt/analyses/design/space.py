@@ -1,0 +1,100 @@
+"""The decisions of a problem as one vector, and the deterministic starts within its bounds."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wwopt.description.plant import Description, Problem, Values
+from wwopt.description.plant_file import with_values
+
+
+def with_decisions(plant: Description, problem: Problem) -> Description:
+    """The plant with each decision in the shape that the design gives it: a number, zones or steps."""
+    shapes = {item.parameter.name: item.parameter for item in problem.decisions}
+    old = plant.layout.parameters
+    changed = {name: item.text() for name, item in shapes.items() if item != old[name]}
+    return with_values(plant, changed)
+
+
+class Space:
+    """The inputs that meet the plant's targets count as decisions of each scenario."""
+
+    def __init__(self, plant: Description, problem: Problem, targets: bool = True) -> None:
+        self.plant, self.problem = plant, problem
+        held = [replace(target.by, per_scenario=True) for target in plant.targets if targets]
+        self.decisions = {item.parameter.name: item for item in (*problem.decisions, *held)}
+        self.index: dict[str, np.ndarray] = {}
+        """For each decision, its places in the vector: a row for each scenario, a column for each piece."""
+        count, size = len(problem.scenarios), 0
+        for name, item in self.decisions.items():
+            shape = (count if item.per_scenario else 1, len(item.parameter.values))
+            self.index[name] = np.broadcast_to(
+                size + np.arange(np.prod(shape)).reshape(shape), (count, shape[1])
+            )
+            size += int(np.prod(shape))
+        self.lower, self.upper, self.given = np.empty((3, size))
+        for name, item in self.decisions.items():
+            where = self.index[name]
+            self.lower[where], self.upper[where], self.given[where] = (
+                item.lower,
+                item.upper,
+                item.parameter.values,
+            )
+        groups = (np.hstack([self.index[name] for name in split]) for split in problem.splits)
+        self.splits = [
+            (row, self.given[row].sum() or 1.0) for group in groups for row in np.unique(group, axis=0)
+        ]
+        """The places of each split, and the sum that it keeps."""
+        self.logarithmic = (self.lower > 0) & (self.upper > 10 * self.lower) & np.isfinite(self.upper)
+
+    def values(self, vector: np.ndarray) -> list[Values]:
+        """The plant's parameters in each scenario."""
+        return [
+            {**self.plant.layout.values, **scenario.values}
+            | {name: tuple(vector[where[k]].tolist()) for name, where in self.index.items()}
+            for k, scenario in enumerate(self.problem.scenarios)
+        ]
+
+    def vector(self, values: list[Values]) -> np.ndarray:
+        found = np.empty(len(self.given))
+        for name, where in self.index.items():
+            found[where] = [scenario[name] for scenario in values]
+        return found
+
+    def admissible(self, vector: np.ndarray) -> np.ndarray:
+        """Within the bounds, and with every split at its sum."""
+        vector = np.clip(vector, self.lower, self.upper)
+        for where, total in self.splits:
+            missing = total - vector[where].sum()
+            room = (self.upper if missing > 0 else self.lower)[where] - vector[where]
+            room = room * (vector[where] > 0) if abs(missing) < 1e-6 else room
+            vector[where] += room * missing / (room.sum() or 1.0)
+        return vector
+
+    def spanned(self, shares: np.ndarray) -> np.ndarray:
+        """The point at these shares of each range; by ratios where a range spans a decade."""
+        upper = np.where(np.isfinite(self.upper), self.upper, self.given)
+        with np.errstate(all="ignore"):
+            by_ratio = self.lower * (upper / self.lower) ** shares
+        return np.where(self.logarithmic, by_ratio, self.lower + shares * (upper - self.lower))
+
+    def starts(self) -> Iterator[np.ndarray]:
+        """The plant as given, and then points that fill the bounds evenly. A profile starts level."""
+        yield self.admissible(self.given)
+        own = [item.parameter.name for item in self.problem.decisions]
+        # Roberts' additive sequence, which spreads well in any number of dimensions.
+        base = np.roots([1, *[0] * (len(own) - 1), -1, -1]).real.max()
+        strides, random = base ** -np.arange(1.0, len(own) + 1), np.random.default_rng(0)
+        for count in range(10**6):
+            shares = np.zeros(len(self.given))
+            for name, share in zip(own, (0.75 + count * strides) % 1, strict=True):
+                shares[self.index[name]] = share
+            vector = self.spanned(shares)
+            for name in self.decisions.keys() - own:
+                vector[self.index[name]] = self.given[self.index[name]]
+            for where, total in self.splits:  # each corner first, then the inside
+                corner = np.eye(len(where))[count % len(where)]
+                inside = random.dirichlet(np.full(len(where), 0.8))
+                vector[where] = total * (0.9 * corner + 0.1 * inside if count < len(where) else inside)
+            yield self.admissible(vector)

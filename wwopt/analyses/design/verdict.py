@@ -1,0 +1,216 @@
+"""A design as the checked solvers see it, and the result that reports it."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wwopt.analyses import summary
+from wwopt.analyses.design.formulation import SENSE, formulas, limits_of
+from wwopt.analyses.design.space import Space
+from wwopt.analyses.state import State
+from wwopt.description.plant_file import with_values
+from wwopt.errors import InfeasibleError
+from wwopt.results.result import Result, records
+
+HOLDS = 1e-6
+"""The relative excess within which a limit counts as met."""
+
+
+@dataclass(frozen=True)
+class Design:
+    space: Space
+    states: list[State]
+    """One for each scenario."""
+
+    @cached_property
+    def measured(self) -> np.ndarray:
+        return np.array([state.measure(formulas(self.space)) for state in self.states])
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.space.problem.sense == "minimize" else -1.0
+
+    @cached_property
+    def objective(self) -> float:
+        """What is minimised."""
+        return self.sign * float(self.measured[:, 0] @ [item.weight for item in self.space.problem.scenarios])
+
+    @cached_property
+    def gaps(self) -> np.ndarray:
+        """By how much each limit is exceeded in each scenario."""
+        return gaps(self.space, self.measured)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """What each gap is measured against: its bound, or the plant's own scale if that is zero."""
+        bounds = np.abs(self.measured[:, 2::2])
+        return np.where(bounds > 0, bounds, np.maximum(np.abs(self.measured[:, 1::2]), 1.0))
+
+    @cached_property
+    def excess(self) -> np.ndarray:
+        equal = np.array([limit.sense == "==" for limit in limits_of(self.space)], dtype=bool)
+        return np.nan_to_num(np.where(equal, np.abs(self.gaps), self.gaps) / self.sizes, nan=np.inf)
+
+    @property
+    def feasible(self) -> bool:
+        return bool(np.isfinite(self.objective) and np.all(self.excess <= HOLDS))
+
+    def decisions(self) -> dict[str, Any]:
+        found = {}
+        for item in self.space.problem.decisions:
+            parameter = item.parameter
+            for scenario, state in zip(self.space.problem.scenarios, self.states, strict=True):
+                name = (
+                    f"{scenario.name}.{parameter.name}"
+                    if item.per_scenario and scenario.name
+                    else parameter.name
+                )
+                values = [parameter.unit.from_base(value) for value in state.values[parameter.name]]
+                found[name] = values[0] if parameter.kind == "constant" else values
+        return found
+
+
+def gaps(space: Space, measured: np.ndarray) -> np.ndarray:
+    return (measured[:, 1::2] - measured[:, 2::2]) * [SENSE[limit.sense] for limit in limits_of(space)]
+
+
+@dataclass(frozen=True)
+class Optimum:
+    design: Design
+    prices: np.ndarray
+    reduced_costs: np.ndarray
+    solver: str
+    starts: int = 1
+    agreed: int = 1
+    warnings: list[str] = field(default_factory=list)
+
+
+def infeasible(design: Design, index: int, alone: bool) -> InfeasibleError:
+    """`design` is the one that comes nearest to meeting that limit."""
+    limit, scenario = limits_of(design.space)[index], int(np.argmax(design.excess[:, index]))
+    unit, name = limit.value.unit, design.space.problem.scenarios[scenario].name
+    best, bound = unit.from_base(design.measured[scenario, 1 + 2 * index : 3 + 2 * index])
+    where = (f" in the scenario {name}" if name else "") + (
+        "" if alone else " together with the other limits"
+    )
+    cause = f"no design meets '{limit.text}'{where}: the best that can be reached is {best:.6g} {unit.text}".strip()
+    remedy = "Relax that limit, or widen the bounds of the decisions."
+    return InfeasibleError(
+        f"{design.space.problem.place}: {cause}, against {bound:.6g}. {remedy}", limit.text, float(best)
+    )
+
+
+def report(optimum: Optimum, baseline: Design | None) -> Result:
+    design, space = optimum.design, optimum.design.space
+    problem, unit = space.problem, space.problem.objective.unit
+    limits = _limits(optimum)
+    named = [scenario.name for scenario in problem.scenarios if scenario.name]
+    weight = dict.fromkeys(named, 0.0)
+    for item in limits:
+        if item["binding"] and item["scenario"] and item["kind"] == "limit":
+            weight[item["scenario"]] += abs(item["shadow_price"] * item["bound"]) + 1e-300
+    governing = sorted((name for name in named if weight[name]), key=lambda name: -weight[name])
+    shown = named.index(governing[0]) if governing else 0
+    state, parameters = design.states[shown], space.plant.layout.parameters
+    changed = [name for name, values in state.values.items() if values != parameters[name].values]
+    plant = with_values(
+        space.plant,
+        {name: replace(parameters[name], values=tuple(state.values[name])).text() for name in changed},
+    )
+    details = summary.details(state)
+    for name, other in zip(named, design.states, strict=False):
+        own = summary.details(other)["warnings"]
+        details["warnings"] = [text for text in details["warnings"] if text not in own] + [
+            f"{name}: {text}" for text in own
+        ]
+    details["warnings"] += optimum.warnings
+    details["stable"] = all(other.stable for other in design.states)
+    details["tables"]["limits"] = records(limits, {})
+    before = {}
+    if baseline:
+        before = {
+            "objective": unit.from_base(baseline.sign * baseline.objective),
+            "feasible": baseline.feasible,
+        }
+        before |= {"decisions": baseline.decisions(), "outputs": baseline.states[shown].outputs}
+    decisions = design.decisions()
+    units = {name: parameters[name.rpartition(".")[2]].unit.text for name in decisions}
+    about = {"name": problem.name, "sense": problem.sense, "objective": problem.objective.formula.text}
+    about["shapes"] = {name: parameters[name.rpartition(".")[2]].kind for name in decisions}
+    return summary.answer(
+        plant,
+        "optimize",
+        "optimal",
+        optimum.solver,
+        problem=about | {"starts": optimum.starts, "agreed": optimum.agreed},
+        objective=unit.from_base(design.sign * design.objective),
+        decisions=decisions,
+        limits=limits,
+        baseline=before,
+        scenarios={
+            name: other.outputs | summary.held(other)
+            for name, other in zip(named, design.states, strict=False)
+        },
+        governing=governing,
+        units=units | {"objective": unit.text},
+        **details,
+    )
+
+
+def _limits(optimum: Optimum) -> list[dict[str, Any]]:
+    """Every limit, and each bound that a decision rests on. A shadow price is d(objective)/d(bound)."""
+    design, space = optimum.design, optimum.design.space
+    per_unit = design.sign / space.problem.objective.unit.factor
+    noticeable = 1e-6 * max(abs(design.objective), 1e-9)
+    found = []
+    for k, scenario in enumerate(space.problem.scenarios):
+        for index, limit in enumerate(limits_of(space)):
+            unit, price = limit.value.unit, optimum.prices[k, index]
+            value, bound = unit.from_base(design.measured[k, 1 + 2 * index : 3 + 2 * index]).tolist()
+            binding = bool(
+                design.excess[k, index] > -1e-3 and abs(price) * design.sizes[k, index] > noticeable
+            )
+            worth = -price * SENSE[limit.sense] * per_unit * unit.factor if binding else 0.0
+            kind = "limit" if index < len(space.problem.limits) else "target"
+            found.append(_entry(limit.text, kind, scenario.name, value, bound, unit.text, binding, worth))
+    vector, seen = space.vector([state.values for state in design.states]), set()
+    for name, item in space.decisions.items():
+        unit, width = (
+            item.parameter.unit,
+            min(item.upper - item.lower, 1e3 * (abs(item.parameter.values[0]) + 1)),
+        )
+        for (k, piece), place in np.ndenumerate(space.index[name]):
+            for bound, sign in ((item.lower, ">="), (item.upper, "<=")):
+                cost = optimum.reduced_costs[place]
+                if (
+                    place not in seen
+                    and abs(vector[place] - bound) < 1e-5 * width
+                    and abs(cost) * width > noticeable
+                ):
+                    seen.add(place)
+                    label = name if item.parameter.kind == "constant" else f"{name}[{piece + 1}]"
+                    shown, scenario_name = (
+                        unit.from_base(bound),
+                        space.problem.scenarios[k].name * item.per_scenario,
+                    )
+                    worth = cost * per_unit * unit.factor
+                    found.append(
+                        _entry(
+                            f"{label} {sign} {shown:g}",
+                            "bound",
+                            scenario_name,
+                            shown,
+                            shown,
+                            unit.text,
+                            True,
+                            worth,
+                        )
+                    )
+    return found
+
+
+def _entry(*values: Any) -> dict[str, Any]:
+    keys = ("limit", "kind", "scenario", "value", "bound", "unit", "binding", "shadow_price")
+    return dict(zip(keys, values, strict=True))

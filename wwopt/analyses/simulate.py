@@ -1,0 +1,135 @@
+"""Time courses, by SUNDIALS on the same equations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wwopt.analyses import summary
+from wwopt.analyses.checks import unphysical
+from wwopt.analyses.course import Course
+from wwopt.analyses.model import Model
+from wwopt.analyses.progress import Progress
+from wwopt.analyses.state import State
+from wwopt.analyses.steady import SteadySolver
+from wwopt.description.document import argument
+from wwopt.description.hydraulics import check
+from wwopt.description.parameters import constant
+from wwopt.description.plant import Description, Values
+from wwopt.errors import InputError, SolveError, suggestion
+from wwopt.numerics.mesh import Mesh
+from wwopt.results.result import Result
+
+MOST_VALUES = 1e8
+"""Of states at all times together."""
+_ROWS_AT_ONCE = 1500
+_ORDER = 3
+
+
+def states_named(model: Model, name: str) -> np.ndarray:
+    """The states of a component everywhere, or with `reactor.component` in one reactor."""
+    owner, _, component = name.rpartition(".")
+    sheet = model.sheet
+    if component not in sheet.names or (owner and owner not in sheet.units):
+        known = [*sheet.names, *(f"{unit}.{key}" for unit in sheet.units for key in sheet.names)]
+        raise InputError(f"'{name}' is no component of the plant. {suggestion(name, known)}")
+    return (
+        sheet.units[owner].indices[:, sheet.names.index(component)]
+        if owner
+        else np.flatnonzero(model.kinds == component)
+    )
+
+
+def with_states(model: Model, x: np.ndarray, levels: Mapping[str, Any], label: str) -> np.ndarray:
+    x = x.copy()
+    for name, value in levels.items():
+        with (place := argument(f"{label} {name}")).blamed():
+            where = states_named(model, name)
+        x[where] = constant(value, model.layout.kinetics.units[name.rpartition(".")[2]], place)
+        if x[where[0]] < 0:
+            raise place.error("a concentration cannot be negative. Give zero or more.")
+    return x
+
+
+def simulate(
+    plant: Description,
+    duration: Any,
+    start: Mapping[str, Any],
+    skip: Any,
+    every: Any,
+    tolerance: float,
+    progress: Progress,
+) -> Result:
+    """`start` holds concentrations, or parameters at which the plant was steady before time zero."""
+    layout = plant.layout
+    if duration is None and layout.cycle(layout.values) is None:
+        raise InputError("the plant has no series or period to take the duration from. Give a duration.")
+    end = (
+        layout.cycle(layout.values)
+        if duration is None
+        else constant(duration, layout.time_unit, argument("duration"))
+    )
+    begin = constant(skip, layout.time_unit, argument("skip"))
+    if end is None or not 0 <= begin < end:
+        raise InputError("the duration must be positive, and longer than the part to skip.")
+    check(layout, layout.values, end)
+    solver = SteadySolver(plant, tolerance)
+    before, values = _first_state(solver, start)
+    model = solver.model(before.model.meshes, layout.forced)
+    x = with_states(
+        model, before.x[0], {key: start[key] for key in start if key not in layout.parameters}, "starting"
+    )
+    breaks = layout.breaks(values, end)
+    interval = (end - begin) / 500 if every is None else constant(every, layout.time_unit, argument("every"))
+    if every is None and layout.series:
+        interval = max(interval, 1.001 * np.median(np.diff(breaks)))
+    elif every is None and "period" in values:
+        interval = min(interval, values["period"][0] / 24)
+    if not interval > 0 or _ORDER * (len(breaks) + end / interval) * model.system.size > MOST_VALUES:
+        raise InputError(
+            "this would keep more than 1e8 values. Simulate a shorter time, or report less often."
+        )
+
+    def run(x: np.ndarray, first: float, last: float) -> State:
+        inner = breaks[(breaks > first + 1e-9 * end) & (breaks < last - 1e-9 * end)]
+        mesh = Mesh.over((inner - first) / (last - first), (last - first) / interval, _ORDER)
+        nodes = [x[None]]
+        for edges in np.array_split(np.arange(len(mesh)), 1 + len(mesh) // _ROWS_AT_ONCE):
+            low, high = mesh.edges[edges[0]], mesh.edges[edges[-1] + 1]
+            own = np.union1d(
+                mesh.breaks[(mesh.breaks > low + 1e-12) & (mesh.breaks < high - 1e-12)], [low, high]
+            )
+            part = Mesh(
+                (mesh.edges[edges[0] : edges[-1] + 2] - low) / (high - low),
+                _ORDER,
+                (own - low) / (high - low),
+            )
+            span, time = (high - low) * (last - first), first + low * (last - first)
+            nodes.append(Course(model, part, tolerance / 100)(values, nodes[-1][-1], span, time))
+            progress(round(1000 * (time + span) / end), 1000)
+        state = State(model, values, np.vstack(nodes[1:]), mesh, last - first, (first, x))
+        if cause := unphysical(state, 10 * tolerance):
+            raise SolveError(f"the course is not physical. {cause}")
+        return state
+
+    state = run(run(x, 0.0, begin).x[-1] if begin else x, begin, end)
+    return summary.answer(plant, "simulate", "solved", "SUNDIALS", **summary.details(state))
+
+
+def _first_state(solver: SteadySolver, start: Mapping[str, Any]) -> tuple[State, Values]:
+    """The steady state before time zero, and the values from then on, with the targets' inputs held."""
+    layout = solver.plant.layout
+    earlier = {}
+    for name in (name for name in start if name in layout.parameters):
+        place = argument(f"starting {name}")
+        if layout.parameters[name].formula or name in solver.plant.structural:
+            raise place.error("only plain inputs can differ before the start. Name what it depends on.")
+        value = constant(start[name], layout.parameters[name].unit, place)
+        earlier[name] = (value,) * len(layout.values[name])
+    try:
+        state = solver.solve({**layout.values, **earlier})
+    except SolveError:
+        if not set(layout.kinetics.components) <= {name.rpartition(".")[2] for name in start}:
+            raise
+        state = next(solver.seeds(solver.model(), layout.values))
+    return state, {**state.values, **{name: layout.values[name] for name in earlier}}

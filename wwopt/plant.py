@@ -1,0 +1,189 @@
+"""The plant: wwopt's public face. Each analysis is imported when it is first asked for."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wwopt.description import plant_file
+from wwopt.description.plant import Description
+from wwopt.description.scope import Scope
+from wwopt.results.result import Result, thawed
+
+if TYPE_CHECKING:
+    from pyomo.core import ConcreteModel
+
+Quantity = float | str
+"""A bare number in the declared unit, or text with a unit such as "4 h"."""
+Progress = Callable[[int, int], object]
+TOLERANCE = 1e-4
+
+
+def _silent(done: int, total: int) -> None:
+    pass
+
+
+class Plant:
+    """An activated sludge plant. It never changes: `set` and `replace` give a new one.
+
+    The keywords are the keys of a plant file: `Plant(kinetics="monod", influent={...}, reactors=[...])`.
+    """
+
+    def __init__(self, **document: Any) -> None:
+        self._description = plant_file.build(document)
+
+    @classmethod
+    def _of(cls, description: Description) -> "Plant":
+        plant = object.__new__(cls)
+        plant._description = description
+        return plant
+
+    @classmethod
+    def from_result(cls, result: Result) -> "Plant":
+        """The plant that gave a result. For an optimum, that is the design."""
+        return cls(**thawed(result.plant))
+
+    @property
+    def title(self) -> str:
+        return self._description.title
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Each parameter in its declared unit; for a profile, a schedule or a series, its mean."""
+        declared = self._description.layout.parameters
+        values = Scope(declared).values
+        return {name: float(item.unit.from_base(values[name])) for name, item in declared.items()}
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each parameter and output, and of `time`."""
+        return self._description.units
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return tuple(self._description.problems)
+
+    def set(self, /, **values: Quantity) -> "Plant":
+        """The plant with other values of its parameters."""
+        return self._of(plant_file.with_values(self._description, values))
+
+    def replace(self, **sections: Any) -> "Plant":
+        """The plant with other keys of its file, merged as `extends` merges them."""
+        return self._of(plant_file.changed(self._description, sections))
+
+    def solve(self, *, tolerance: float = TOLERANCE, solver: str | None = None) -> Result:
+        """The steady state. Newton's method finds it, unless `solver` names a route to IPOPT."""
+        from wwopt.analyses.solve import steady_state
+
+        return steady_state(self._description, tolerance, solver)
+
+    def steady_states(self, *, tolerance: float = TOLERANCE) -> Result:
+        """Every steady state that a search finds, each with its stability, in `points`."""
+        from wwopt.analyses.solve import all_steady_states
+
+        return all_steady_states(self._description, tolerance)
+
+    def periodic(self, *, tolerance: float = TOLERANCE) -> Result:
+        """The long-run orbit: the forced cycle, the limit cycle, or the steady state if that is stable."""
+        from wwopt.analyses.solve import orbit
+
+        return orbit(self._description, tolerance)
+
+    def simulate(
+        self,
+        duration: Quantity | None = None,
+        *,
+        start: Mapping[str, Quantity] | None = None,
+        skip: Quantity = 0,
+        every: Quantity | None = None,
+        tolerance: float = TOLERANCE,
+        progress: Progress | None = None,
+    ) -> Result:
+        """The course in time from the steady state. Outputs cover the time from `skip` on.
+
+        `start` changes that state: it gives concentrations (`x` or `tank.x`), or the values that
+        parameters had before time zero.
+        """
+        from wwopt.analyses.simulate import simulate
+
+        return simulate(self._description, duration, start or {}, skip, every, tolerance, progress or _silent)
+
+    def optimize(
+        self,
+        problem: str | Mapping[str, Any] | None = None,
+        *,
+        starts: int | None = None,
+        solver: str | None = None,
+        tolerance: float = TOLERANCE,
+        progress: Progress | None = None,
+    ) -> Result:
+        """The best design for a problem: a name in the plant file (default: its first) or a table like one."""
+        from wwopt.analyses.design.optimize import optimize
+
+        if isinstance(problem, Mapping):
+            plant = self.replace(problems={"design": problem})._description
+            return optimize(plant, "design", starts, solver, tolerance, progress or _silent)
+        return optimize(self._description, problem, starts, solver, tolerance, progress or _silent)
+
+    def sweep(
+        self,
+        name: str,
+        values: str | Sequence[Quantity],
+        *,
+        long_run: bool = False,
+        cycles: bool = False,
+        tolerance: float = TOLERANCE,
+        progress: Progress | None = None,
+    ) -> Result:
+        """The plant at each of `values` (a list, "LOW:HIGH:COUNT" or "LOW:HIGH:COUNT:log"), with bifurcations.
+
+        With `long_run`, each point is the mean on whichever orbit is stable. With `cycles`, the
+        branches of limit cycles are followed from the Hopf points.
+        """
+        from wwopt.analyses.sweep import axis, sweep
+
+        along = axis(self._description, name, values)
+        return sweep(self._description, along, tolerance, long_run, cycles, progress or _silent)
+
+    def sensitivity(
+        self,
+        outputs: Sequence[str] = (),
+        parameters: Sequence[str] = (),
+        *,
+        hold: Mapping[str, Quantity | None] | Sequence[str] = (),
+        tolerance: float = TOLERANCE,
+    ) -> Result:
+        """Exact derivatives at steady state, ranked, in the table `sensitivity`. The default is all by all.
+
+        `hold` names states (`x` or `tank.x`) that stay fixed, where they are or at given values.
+        """
+        from wwopt.analyses.sensitivity import sensitivity
+
+        outputs, parameters = (
+            [names] if isinstance(names, str) else names for names in (outputs, parameters)
+        )
+        held = hold if isinstance(hold, Mapping) else dict.fromkeys([hold] if isinstance(hold, str) else hold)
+        return sensitivity(self._description, outputs, parameters, held, tolerance)
+
+    def pyomo_model(self, problem: str | None = None, *, tolerance: float = TOLERANCE) -> "ConcreteModel":
+        """The Pyomo model at its steady state, in grams, metres and days; with a `problem`, set up for it."""
+        from wwopt.analyses.design.open_model import open_model
+
+        return open_model(self._description, problem, tolerance)
+
+    def solve_model(
+        self, model: "ConcreteModel", *, solver: str | None = None, tolerance: float = TOLERANCE
+    ) -> Result:
+        """Solve a `pyomo_model` of this plant, with whatever was added to it, by IPOPT, and check the answer."""
+        from wwopt.analyses.design.open_model import solve_model
+
+        return solve_model(model, solver, tolerance)
+
+    def __repr__(self) -> str:
+        layout = self._description.layout
+        reactors = ", ".join(reactor.name for reactor in layout.vessels)
+        return f"<Plant {self.title!r}: {reactors}; problems: {', '.join(self.problems) or 'none'}>"
+
+
+def load(plant: str | Path) -> Plant:
+    """A plant from its file, or a shipped one by name."""
+    return Plant._of(plant_file.load(plant))
