@@ -1,0 +1,102 @@
+"""The commands that analyse a plant: from options to one call of the API, and on to files."""
+
+from argparse import Namespace
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wwopt.cli.arguments import assignments
+from wwopt.cli.loading import load_plant
+from wwopt.cli.progress import progress_bar
+from wwopt.cli.reply import Reply
+from wwopt.cli.solver import default_solver
+from wwopt.errors import InputError, WwoptError
+from wwopt.plant import Plant, Progress
+from wwopt.results.result import Result
+
+if TYPE_CHECKING:
+    from wwopt.results.overview import Section
+
+_SUFFIXES = {"out": (".csv", ".xlsx", ".json"), "report": (".html",), "plot": (".png", ".svg", ".pdf")}
+_PARALLEL = ("workers", "scheduler")
+
+
+def analyse(options: Namespace) -> Reply:
+    with progress_bar(options.command) as progress:
+        loaded = load_plant(options)
+        paths = _destinations(options, loaded.files)
+        with default_solver(options.solver):
+            result = _result(Plant._of(loaded.plant), options, progress)
+        saved: list[Path] = []
+        try:
+            for path in paths:
+                result.save(path)
+                saved.append(path)
+        except WwoptError as error:  # the answer is still worth having
+            return Reply(result.to_dict, lambda: _sections(result, saved), error)
+    return Reply(result.to_dict, lambda: _sections(result, saved))
+
+
+def _result(plant: Plant, options: Namespace, progress: Progress) -> Result:
+    def given(*names: str) -> dict[str, Any]:
+        """Options that were left out keep the defaults of the API."""
+        return {
+            name: value for name in (*names, "tolerance") if (value := getattr(options, name)) is not None
+        }
+
+    match options.command:
+        case "solve":
+            return plant.steady_states(**given()) if options.all else plant.solve(**given("solver"))
+        case "optimize":
+            return plant.optimize(**given("problem", "starts", "solver", *_PARALLEL), progress=progress)
+        case "periodic":
+            return plant.periodic(**given())
+        case "simulate":
+            start = assignments("--start", options.start)
+            return plant.simulate(start=start, **given("duration", "skip", "every"), progress=progress)
+        case "sensitivity":
+            hold = assignments("--hold", options.hold, bare=True)
+            return plant.sensitivity(options.output, options.parameter, hold=hold, **given())
+        case "uncertainty":
+            settings = given("samples", "seed", "problem", "optimum", *_PARALLEL, "checkpoint")
+            distributions = assignments("--vary", options.vary) or None
+            return plant.uncertainty(distributions, limits=options.limit, **settings, progress=progress)
+    axes = _axes(options)
+    if len(axes) == 2:
+        return plant.map(axes, **given("long_run", *_PARALLEL, "checkpoint"), progress=progress)
+    return plant.sweep(*axes.popitem(), **given("long_run", "cycles"), progress=progress)
+
+
+def _axes(options: Namespace) -> dict[str, Any]:
+    axes = assignments("--vary", options.vary)
+    if len(axes) > 2:
+        raise InputError("--vary: a sweep has one parameter and a map has two. Give no more.")
+    if len(axes) == 2 and options.cycles:
+        raise InputError(
+            "--cycles follows one parameter. For the mean on the cycles of a map, use --long-run."
+        )
+    for name in (*_PARALLEL, "checkpoint"):
+        if len(axes) == 1 and getattr(options, name) is not None:
+            raise InputError(f"--{name} is for a map: one sweep is one piece of work. Leave it out.")
+    return axes
+
+
+def _destinations(options: Namespace, inputs: Sequence[Path]) -> list[Path]:
+    """The files for the result, checked now so that no long run ends in a refusal."""
+    asked = [("out", path) for path in options.out]
+    asked += [(flag, path) for flag in ("report", "plot", "checkpoint") if (path := vars(options).get(flag))]
+    for index, (flag, path) in enumerate(asked):
+        from wwopt.results.files import check_destination
+
+        check_destination(path, _SUFFIXES.get(flag, (path.suffix.lower(),)), inputs)
+        if any(path.resolve() == earlier.resolve() for _, earlier in asked[:index]):
+            raise InputError(f"--{flag}: {path} is named twice. Give each file a name of its own.")
+    return [path for flag, path in asked if flag in _SUFFIXES]
+
+
+def _sections(result: Result, saved: Iterable[Path]) -> Iterator["Section"]:
+    from wwopt.results.overview import Section, sections
+
+    yield from sections(result)
+    if lines := [f"Wrote {path}" for path in saved]:
+        yield Section("", lines)

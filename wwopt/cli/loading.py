@@ -1,0 +1,58 @@
+"""The plant or the kinetics that a command line names, with its changes."""
+
+from argparse import Namespace
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from wwopt.cli.arguments import assignments
+from wwopt.description import document
+from wwopt.description.catalogue import find, gather
+from wwopt.description.document import Place, Table
+from wwopt.description.kinetics import Kinetics, read_kinetics
+from wwopt.description.plant import Description
+from wwopt.description.plant_file import describe, with_values
+from wwopt.errors import InputError
+
+
+class Loaded(NamedTuple):
+    plant: Description
+    content: Mapping[str, Any]
+    """The plant's files as one document, before --set and with the series still by its path."""
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file that was read."""
+        names = [source.label for source in self.plant.place.sources]
+        return [Path(name) for name in (*names, self.content.get("series", {}).get("file")) if name]
+
+
+def load_plant(options: Namespace) -> Loaded:
+    found = load_either(options, "plants")
+    if isinstance(found, Kinetics):
+        raise InputError(f"{options.plant}: this is a kinetics file. Give a plant file that names it.")
+    return found
+
+
+def load_either(options: Namespace, *kinds: str) -> Loaded | Kinetics:
+    values = assignments("--set", options.set)
+    path, label = find(options.plant, Path(), *kinds)
+    content, source = document.load(path, label)
+    if "components" in content or "processes" in content:
+        if "kinetics" in kinds and (values or options.series or options.fold):
+            raise InputError(
+                f"{label}: --set, --series and --fold change a plant, and this is a kinetics file."
+            )
+        return read_kinetics(Table(content, Place((source,))))
+    # The series is changed before the plant is checked: the file that it replaces need not exist.
+    content, place = gather(content, source, path.parent)
+    if options.series is not None or options.fold:
+        content["series"] = _series(content.get("series", {}), options.series, options.fold)
+    return Loaded(with_values(describe(content, place), values), content)
+
+
+def _series(own: Mapping[str, Any], file: str | None, fold: str | None) -> dict[str, Any]:
+    if file is None and "file" not in own:
+        raise InputError("--fold: the plant has no series file to fold. Give one with --series.")
+    kept = {key: value for key, value in own.items() if key not in ("span", "data", "notes")}
+    return kept | {key: value for key, value in (("file", file), ("fold", fold)) if value is not None}

@@ -1,0 +1,128 @@
+"""Sections as text that fits the terminal. Prose wraps and a wide table goes on below; no number is cut."""
+
+import re
+import shutil
+import sys
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from wwopt.results.overview import Section
+
+_GAP = "  "
+_NARROWEST_PROSE = 18
+_NUMBER = re.compile(r"[-+<>]? ?[\d.][\d.,]*(e[-+]?\d+)?( ?%)?|-?|-?inf|nan|n/a|undefined")
+# Control characters, line breaks, the marks that reorder text, and undecodable bytes of a path.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+Line = tuple[str, str]
+"""Text and its style."""
+
+
+def printable(text: str) -> str:
+    return _UNPRINTABLE.sub(" ", text)
+
+
+def render(sections: Iterable["Section"]) -> str:
+    width = max(shutil.get_terminal_size().columns, 40)
+    lines = [line for section in sections for line in (("", ""), *_section(section, width))][1:]
+    if not sys.stdout.isatty():
+        return "".join(f"{text}\n" for text, _ in lines)
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console()
+    with console.capture() as captured:
+        console.print(Text("\n").join(Text(text, style) for text, style in lines), soft_wrap=True)
+    return captured.get()
+
+
+def _section(section: "Section", width: int) -> Iterator[Line]:
+    colour = "yellow" if section.warning else ""
+    if section.title:
+        yield from ((text, f"bold {colour}") for text in _wrapped(section.title, width))
+    for line in section.lines:
+        yield from ((text, colour) for text in _wrapped(line, width, indent="  "))
+    if section.rows:
+        yield from _table(section.header, section.rows, width)
+
+
+def _wrapped(text: str, width: int, indent: str = "") -> list[str]:
+    text = printable(text)
+    if len(text) <= width:
+        return [text]
+    return textwrap.wrap(
+        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def _cells(text: str) -> int:
+    """How wide the text is on a terminal."""
+    if text.isascii():
+        return len(text)
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
+
+
+class _Column(NamedTuple):
+    head: str
+    cells: list[str]
+    numeric: bool
+    least: int
+    most: int
+
+    @classmethod
+    def of(cls, head: str, texts: Sequence[str]) -> "_Column":
+        head, cells = printable(head), [printable(text) for text in texts]
+        widest = max(map(_cells, cells))
+        word = max((_cells(word) for text in (head, *cells) for word in text.split()), default=0)
+        numeric = all(_NUMBER.fullmatch(cell) for cell in cells)
+        return cls(head, cells, numeric, max(word, min(widest, _NARROWEST_PROSE)), max(widest, _cells(head)))
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]], width: int) -> Iterator[Line]:
+    heads = header or [""] * len(rows[0])
+    first, *others = (
+        _Column.of(head, [row[index] if index < len(row) else "" for row in rows])
+        for index, head in enumerate(heads)
+    )
+    blocks = [[first]]
+    for column in filter(lambda column: any(column.cells), others):
+        if len(blocks[-1]) > 1 and _span([item.least for item in (*blocks[-1], column)]) > width:
+            blocks.append([first])
+        blocks[-1].append(column)
+    for index, block in enumerate(blocks):
+        if index:
+            yield "", ""
+        widths = _widths(block, width)
+        if header:
+            yield from ((text, "") for text in _row([column.head for column in block], block, widths))
+            yield _GAP + _GAP.join("-" * size for size in widths), "dim"
+        for cells in zip(*(column.cells for column in block), strict=True):
+            yield from ((text, "") for text in _row(cells, block, widths))
+
+
+def _span(widths: Sequence[int]) -> int:
+    return sum(widths) + len(_GAP) * len(widths)
+
+
+def _widths(block: Sequence[_Column], width: int) -> list[int]:
+    """Narrow the widest columns that can wrap until the block fits."""
+    widths = [max(column.least, min(column.most, width)) for column in block]
+    while _span(widths) > width:
+        loose = [index for index, column in enumerate(block) if widths[index] > column.least]
+        if not loose:
+            break
+        widths[max(loose, key=lambda index: (block[index].numeric, widths[index]))] -= 1
+    return widths
+
+
+def _row(cells: Sequence[str], block: Sequence[_Column], widths: Sequence[int]) -> Iterator[str]:
+    for parts in zip_longest(*map(_wrapped, cells, widths), fillvalue=""):
+        text = ""
+        for part, column, size in zip(parts, block, widths, strict=True):
+            padding = " " * (size - _cells(part))
+            text += _GAP + (padding + part if column.numeric else part + padding)
+        yield text.rstrip()
