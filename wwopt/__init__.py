@@ -14,7 +14,10 @@ from wwopt.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from wwopt.plant import Plant, load
+    from wwopt.results.charts import chart
+    from wwopt.results.files import save
     from wwopt.results.result import Result
+    from wwopt.results.stored import load_result
 
 __all__ = [
     "InfeasibleError",
@@ -24,10 +27,20 @@ __all__ = [
     "SolveError",
     "WwoptError",
     "__version__",
+    "chart",
     "load",
+    "load_result",
+    "save",
 ]
 # Loaded on first use, so that `wwopt --help` waits for nothing.
-_LAZY = {"Plant": "wwopt.plant", "load": "wwopt.plant", "Result": "wwopt.results.result"}
+_LAZY = {
+    "Plant": "wwopt.plant",
+    "load": "wwopt.plant",
+    "Result": "wwopt.results.result",
+    "chart": "wwopt.results.charts",
+    "save": "wwopt.results.files",
+    "load_result": "wwopt.results.stored",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from wwopt.errors import InputError, suggestion
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
 FORMAT = 1
@@ -72,19 +75,59 @@ class Result:
             raise InputError(f"no output is called '{name}'. {suggestion(name, self.outputs)}")
         return self.outputs[name]
 
-    def table(self, name: str) -> "DataFrame":
-        """A copy of one table, with the units of its columns in `attrs["units"]`."""
+    def table(self, name: str | None = None) -> "DataFrame":
+        """A copy of one table (by default the main one), with its columns' units in `attrs["units"]`.
+
+        Beside those in `tables` there are outputs, design, scenarios and bifurcations, where they apply.
+        """
         import pandas
 
-        if name not in self.tables:
-            raise InputError(f"no table is called '{name}'. {suggestion(name, self.tables)}")
-        frame = pandas.DataFrame({key: list(cells) for key, cells in self.tables[name]["columns"].items()})
-        frame.attrs["units"] = dict(self.tables[name]["units"])
+        from wwopt.results.tables import one_table
+
+        found = one_table(self, name)
+        frame = pandas.DataFrame({key: list(cells) for key, cells in found["columns"].items()})
+        frame.attrs["units"] = dict(found["units"])
         return frame
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        show: str | Sequence[str] = (),
+        ax: "Axes | None" = None,
+        label: str | None = None,
+    ) -> "Figure":
+        """The figures that fit this result, or one kind of them, with the quantities that `show` names.
+
+        The kinds are profile, settler, course, phase, decisions, diagram, map, sensitivity and
+        uncertainty. To compare results, draw each on the same `ax` with its own `label`.
+        """
+        from wwopt.results.figures import plot
+
+        return plot(self, kind, show, ax, label)
+
+    def save(self, path: str | Path, *, table: str | None = None) -> Path:
+        """Write the whole result (.json), a table (.csv), all tables (.xlsx), the report (.html) or
+        the figure (.png, .svg, .pdf). `table` picks a table other than the main one.
+        """
+        from wwopt.results.files import save
+
+        return save(self, path, table=table)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document of this result. Numbers that are not finite become None."""
         return {"format": FORMAT} | {item.name: thawed(getattr(self, item.name)) for item in fields(self)}
+
+    def __repr__(self) -> str:
+        from wwopt.results.overview import sections
+        from wwopt.results.section import as_text
+
+        return as_text(sections(self))
+
+    def _repr_html_(self) -> str:
+        from wwopt.results.report import fragment
+
+        return fragment(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Result, tuple(thawed(getattr(self, item.name), strict=False) for item in fields(self))

@@ -1,0 +1,162 @@
+"""The one style of all figures. It is set on each figure, never on matplotlib as a whole."""
+
+import io
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
+
+from wwopt.results.wording import heading, listed
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B4C9A", "#7F7F00")
+INK, GREY = "#222B33", "#98A2AB"
+_NO_METADATA = {"png": ("Software",), "svg": ("Date", "Creator", "Format", "Type"), "pdf": ("CreationDate",)}
+
+
+class Sheet(Figure):
+    """A figure that shows itself in a notebook, without pyplot and its windows."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", dpi=100)
+
+
+class _PlainLog(LogFormatter):
+    """The ticks that matplotlib would label on a logarithmic axis, as 0.2 rather than as powers."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}" if super().__call__(x, pos) else ""
+
+
+def literal(text: Any) -> str:
+    """Text that matplotlib will neither read as mathematics nor hide from a legend."""
+    text = "".join(c if c.isprintable() or c == "\n" else " " for c in str(text)).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def panels(count: int, title: str | None = None, most_across: int = 3) -> list[Axes]:
+    across = min(count, 2 if count == 4 else most_across)
+    down = math.ceil(count / across)
+    size = (7.0, 4.2) if count == 1 else (4.6 * across, 3.1 * down + 0.3 * bool(title))
+    figure = Sheet(figsize=size, layout="constrained", facecolor="white")
+    if title:
+        figure.suptitle(
+            literal(textwrap.fill(title, int(10 * size[0]))), fontsize=11, color=INK, weight="bold"
+        )
+    return [styled(figure.add_subplot(down, across, k + 1)) for k in range(count)]
+
+
+def styled(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=9)
+    ax.grid(color="#E6EAED", linewidth=0.7)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def figure_of(ax: Axes) -> Figure:
+    return ax.figure.figure  # the first may be a subfigure
+
+
+def next_colour(ax: Axes) -> str:
+    """The first colour that these axes have used least, so that overlaid results differ."""
+    used = [to_hex(line.get_color()) for line in ax.lines]
+    used += [to_hex(patch.get_facecolor()) for patch in ax.patches]
+    return min(COLOURS, key=lambda colour: used.count(colour.lower()))
+
+
+def series_name(name: str, names: Sequence[str], label: str | None) -> str | None:
+    """What a legend calls one of several quantities of a result that may have a label."""
+    parts = [part for part in (label, name if len(names) > 1 else None) if part is not None]
+    return literal(": ".join(map(str, parts))) if parts else None
+
+
+def axis_name(names: Sequence[str], units: Mapping[str, str]) -> str:
+    shared = {units.get(name, "") for name in names}
+    if len(shared) > 1:
+        return ", ".join(heading(name, units.get(name, "")) for name in names)
+    joined = ", ".join(names)
+    unit = shared.pop()
+    return heading(joined, unit) if len(joined) <= 24 or len(names) == 1 else unit or listed(names, 3)
+
+
+def finish(ax: Axes, x: str, y: str, legend_title: str | None = None, beside: bool = False) -> None:
+    """Label the axes, and give them a legend if anything on them has a name."""
+    ax.set_xlabel(literal(x), fontsize=9.5, color=INK)
+    ax.set_ylabel(literal(y), fontsize=9.5, color=INK)
+    handles, labels = ax.get_legend_handles_labels()
+    named = dict(reversed(list(zip(labels, handles, strict=True))))
+    if labels := list(dict.fromkeys(labels)):
+        ax.legend(
+            [named[label] for label in labels],
+            labels,
+            title=legend_title and literal(legend_title),
+            title_fontsize=8.5,
+            fontsize=8.5,
+            edgecolor="none",
+            framealpha=0.85,
+            ncols=1 + len(labels) // 9,
+            loc="upper left" if beside else "best",
+            bbox_to_anchor=(1, 1) if beside else None,
+        )
+
+
+def logarithmic(ax: Axes, which: str) -> None:
+    for name in which:
+        ax.set(**{f"{name}scale": "log"})
+        axis = ax.xaxis if name == "x" else ax.yaxis
+        axis.set_major_formatter(_PlainLog())
+        axis.set_minor_formatter(_PlainLog(minor_thresholds=(1, 0.4)))
+
+
+def by_ratios(values: Sequence[float]) -> bool:
+    """Whether the values are spaced more evenly on a logarithmic axis."""
+    ordered = np.unique(values)
+    if len(ordered) < 3 or ordered[0] <= 0 or ordered[-1] < 3 * ordered[0]:
+        return False
+    steps, ratios = np.diff(ordered), np.diff(np.log(ordered))
+    return bool(ratios.std() / ratios.mean() < 0.5 * steps.std() / steps.mean())
+
+
+def draw(ax: Axes, x: Any, y: Any, kind: str = "line", **style: Any) -> None:
+    """One series, as a line, as points, or as steps that each hold until the next x."""
+    looks: dict[str, dict[str, Any]] = {
+        "line": {},
+        "points": {"linestyle": "none", "marker": "o", "markersize": 4.5},
+        "steps": {"drawstyle": "steps-post"},
+    }
+    ax.plot(x, y, **{"color": next_colour(ax), "linewidth": 1.7} | looks[kind] | style)
+
+
+def bars(
+    ax: Axes, names: Sequence[Any], series: Sequence[tuple[str | None, Any, str | None]], across: bool = False
+) -> None:
+    """A group of bars for each name. A series is its label, its values and perhaps its colour."""
+    width, places = 0.76 / len(series), np.arange(len(names))
+    for k, (label, values, colour) in enumerate(series):
+        middles = places + (k - (len(series) - 1) / 2) * width
+        (ax.barh if across else ax.bar)(middles, values, width, color=colour or next_colour(ax), label=label)
+    texts = [literal(name) for name in names]
+    if across:
+        ax.set_yticks(places, texts)
+        ax.set_ylim(max(len(names), 2) - 0.4, -0.6)
+    else:
+        slanted = sum(map(len, texts)) > 50
+        ax.set_xticks(places, texts, rotation=35 * slanted, ha="right" if slanted else "center")
+    ax.grid(False, axis="y" if across else "x")
+
+
+def rendered(figure: Figure, kind: str, dpi: int = 160, salt: str = "wwopt") -> bytes:
+    """The figure as png, svg or pdf. The same figure gives the same bytes, and its text stays text."""
+    data = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": salt, "svg.fonttype": "none", "pdf.fonttype": 42}):
+        figure.savefig(data, format=kind, dpi=dpi, metadata=dict.fromkeys(_NO_METADATA[kind]))
+    return data.getvalue()

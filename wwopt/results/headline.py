@@ -1,0 +1,123 @@
+"""The answer of a result, in one sentence."""
+
+from collections import Counter
+
+from wwopt.results.reading import BIFURCATIONS, own_first, regime, rows_of
+from wwopt.results.result import Result
+from wwopt.results.wording import change, counted, defined, extent, listed, number, percent, quantity
+
+
+def alarms(result: Result) -> list[str]:
+    """What nobody should miss before using the numbers."""
+    raised = {
+        "UNSTABLE": result.stable is False,
+        "OVERLOADED": result.overloaded,
+        "WASHOUT": result.washed_out,
+    }
+    return [word for word, present in raised.items() if present]
+
+
+def headline(result: Result) -> str:
+    sentence = _SENTENCES.get(result.analysis, _state)(result)
+    prefix = f"{', '.join(alarms(result))}: " if alarms(result) else ""
+    return f"{prefix}{sentence}."
+
+
+def _leading(result: Result) -> list[str]:
+    return [name for name in own_first(result, result.outputs) if defined(result.outputs[name])]
+
+
+def _values(result: Result) -> str:
+    shown = [f"{name} = {quantity(result[name], result.units.get(name, ''), 4)}" for name in _leading(result)]
+    return f", with {listed(shown[:3])}" if shown else ""
+
+
+def _state(result: Result) -> str:
+    if result.period:
+        period = quantity(result.period, result.units.get("time", ""))
+        return f"The plant has a cycle of period {period}{_values(result)} over the cycle"
+    if result.stable is False:
+        return f"The plant will not stay at its steady state{_values(result)}"
+    return f"The plant settles at a stable steady state{_values(result)}"
+
+
+def _states(result: Result) -> str:
+    stable = sum(bool(point["stable"]) for point in result.points)
+    return (
+        f"The search found {counted(len(result.points), 'steady state')}, {stable or 'none'} of them stable"
+    )
+
+
+def _simulation(result: Result) -> str:
+    course = result.tables["course"]
+    span = extent(course["columns"]["time"], course["units"]["time"])
+    return f"The plant was followed from {span}{_values(result)} over that time"
+
+
+def _optimum(result: Result) -> str:
+    unit, before = result.units.get("objective", ""), result.baseline.get("objective")
+    best = "greatest" if result.problem.get("sense") == "maximize" else "least"
+    sentence = (
+        f"The {best} {result.problem.get('objective', 'objective')} is {quantity(result.objective, unit)}"
+    )
+    if not defined(before):
+        return sentence
+    sentence += f", against {quantity(before, unit)} in the starting plant"
+    sentence += f" ({change(result.objective, before)})" if before else ""
+    return sentence + (", which breaks a limit" if result.baseline.get("feasible") is False else "")
+
+
+def _sweep(result: Result) -> str:
+    name = result.varied[0]
+    span = extent((point["value"] for point in result.points), result.units.get(name, ""))
+    found = [
+        f"a {BIFURCATIONS.get(b['type'], b['type'])} at {number(b['value'])}" for b in result.bifurcations
+    ]
+    if found:
+        return f"As {name} goes from {span}, the plant has {listed(found)}"
+    return f"As {name} goes from {span}, the {len(result.points)} points are: {_regimes(result)}"
+
+
+def _regimes(result: Result) -> str:
+    return "; ".join(f"{count} {name}" for name, count in Counter(map(regime, result.points)).most_common())
+
+
+def _map(result: Result) -> str:
+    return f"Over {listed(result.varied)}, the {len(result.points)} points are: {_regimes(result)}"
+
+
+def _sensitivity(result: Result) -> str:
+    rows = [row for row in rows_of(result, "sensitivity") if defined(row["elasticity"]) and row["elasticity"]]
+    if not rows:
+        return "No output responds to these parameters in proportion"
+    name = own_first(result, (row["output"] for row in rows))[0]
+    top = next(row for row in rows if row["output"] == name)
+    effect = f"{'raises' if top['elasticity'] > 0 else 'lowers'} it by {number(abs(top['elasticity']), 3)} %"
+    return f"{name} depends most on {top['parameter']}: 1 % more {effect}"
+
+
+def _uncertainty(result: Result) -> str:
+    opening = f"With {listed(result.varied)} uncertain"
+    if risks := rows_of(result, "risks"):
+        worst = max(risks, key=lambda row: row["chance"])
+        interval = f"{percent(worst['low'])} to {percent(worst['high'])}"
+        return (
+            f"{opening}, the chance of breaking {worst['limit']} is {percent(worst['chance'])} ({interval})"
+        )
+    spreads = {row["output"]: row for row in rows_of(result, "percentiles") if defined(row["p50"])}
+    if not spreads:
+        return f"{opening}, no output is defined"
+    row = spreads[own_first(result, spreads)[0]]
+    span = extent((row["p5"], row["p95"]), row["unit"], 4)
+    return f"{opening}, {row['output']} is {span} in nine samples out of ten"
+
+
+_SENTENCES = {
+    "states": _states,
+    "simulate": _simulation,
+    "optimize": _optimum,
+    "sweep": _sweep,
+    "map": _map,
+    "sensitivity": _sensitivity,
+    "uncertainty": _uncertainty,
+}

@@ -1,0 +1,73 @@
+"""What tables and figures both read from a result."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from wwopt.errors import InputError
+from wwopt.results.result import Result, thawed
+from wwopt.results.wording import defined
+
+if TYPE_CHECKING:
+    from wwopt.description.plant import Description
+
+BIFURCATIONS = {"hopf": "Hopf point", "fold": "fold", "transcritical": "washout point"}
+
+
+def described(result: Result) -> "Description | None":
+    """The plant of a result, unless it is one that this version cannot read."""
+    from wwopt.description import plant_file
+
+    try:
+        return plant_file.build(thawed(result.plant))
+    except InputError:
+        return None
+
+
+def rows_of(result: Result, table: str) -> list[dict[str, Any]]:
+    columns = result.tables[table]["columns"] if table in result.tables else {}
+    return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
+
+
+def own_first(result: Result, names: Iterable[str]) -> list[str]:
+    """The outputs that the plant file names, in its order, and then the others."""
+    names = list(names)
+    return list(dict.fromkeys([*(name for name in result.plant.get("outputs", ()) if name in names), *names]))
+
+
+def point_outputs(result: Result) -> list[str]:
+    """The outputs that are defined at some point of a sweep or a map."""
+    found = (name for point in result.points for name, value in point["outputs"].items() if defined(value))
+    return own_first(result, dict.fromkeys(found))
+
+
+def regime(point: Mapping[str, Any]) -> str:
+    """What the plant does at a point, in a few words."""
+    if point["stable"] is None:
+        return "no answer"
+    words = ["stable" if point["stable"] else "unstable"]
+    if point["status"] == "periodic":
+        words = ["cycle" if point["stable"] else "unstable cycle"]
+    if lost := point.get("washed_out") or point["status"] == "washout":
+        words = [] if words == ["stable"] else words
+        words.append("washout" if lost is True else f"washout of {', '.join(lost)}")
+    return ", ".join(words + ["overloaded"] * bool(point.get("overloaded")))
+
+
+def pieces(value: Any) -> tuple[float, ...]:
+    """A decision as its zones or steps, of which a single number has one."""
+    return tuple(value) if isinstance(value, Sequence) else (value,)
+
+
+def shape(result: Result, decision: str) -> str:
+    """constant, zones or steps."""
+    several = isinstance(result.decisions[decision], Sequence)
+    return result.problem.get("shapes", {}).get(decision, "zones") if several else "constant"
+
+
+def spans(result: Result, decision: str) -> tuple[str, str, list[float]]:
+    """What a profile or a schedule runs over, its unit, and the edges of its zones or steps."""
+    count = len(pieces(result.decisions[decision]))
+    over = ("share of the length" if shape(result, decision) == "zones" else "share of the period", "", 1.0)
+    if shape(result, decision) == "steps" and result.period:
+        over = ("time", result.units.get("time", ""), result.period)
+    return over[0], over[1], [over[2] * k / count for k in range(count + 1)]

@@ -1,0 +1,59 @@
+"""Every table of a result: those it holds, and its other fields laid out as tables."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from wwopt.errors import InputError, suggestion
+from wwopt.results.reading import pieces, shape
+from wwopt.results.result import Result, records
+
+Table = Mapping[str, Mapping[str, Any]]
+_MAIN = {
+    "states": "states",
+    "optimize": "design",
+    "periodic": "course",
+    "simulate": "course",
+    "sweep": "points",
+    "map": "points",
+    "sensitivity": "sensitivity",
+    "uncertainty": "samples",
+}
+
+
+def every_table(result: Result) -> dict[str, Table]:
+    places = tuple(zip(result.varied, ("value", "at"), strict=False))
+    rows = {
+        "design": _design(result),
+        "outputs": [{**result.outputs, **result.held}] if result.outputs else [],
+        "scenarios": [{"scenario": name, **outputs} for name, outputs in result.scenarios.items()],
+        "bifurcations": [
+            {"type": item["type"], **{name: item[key] for name, key in places}, **item.get("outputs", {})}
+            for item in result.bifurcations
+        ],
+    }
+    return {name: records(found, result.units) for name, found in rows.items() if found} | dict(result.tables)
+
+
+def one_table(result: Result, name: str | None) -> Table:
+    """The table of that name, or else the main one of the analysis."""
+    tables = every_table(result)
+    if name is None:
+        name = next((key for key in (_MAIN.get(result.analysis), *tables) if key in tables), "outputs")
+    if name not in tables:
+        raise InputError(f"no table is called '{name}'. {suggestion(name, tables)}")
+    return tables[name]
+
+
+def _design(result: Result) -> list[dict[str, Any]]:
+    """A column for each decision and a row for each zone or step. A single number holds in every row."""
+    count = max((len(pieces(value)) for value in result.decisions.values()), default=0)
+    rows = []
+    for k in range(count):
+        row: dict[str, Any] = {"part": k + 1} if count > 1 else {}
+        for name, value in result.decisions.items():
+            row[name] = (
+                value if shape(result, name) == "constant" else value[k] if k < len(value) else math.nan
+            )
+        rows.append(row if result.objective is None else row | {"objective": result.objective})
+    return rows

@@ -1,0 +1,72 @@
+"""Numbers, units and lists as they are written for people."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import Any, TypeVar
+
+DASH = "-"
+"""Stands for a value that is undefined."""
+Item = TypeVar("Item")
+
+
+def defined(value: Any) -> bool:
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
+def number(value: Any, digits: int = 5) -> str:
+    if not defined(value):
+        return DASH
+    if 10**digits - 0.5 <= abs(value) < 1e9:
+        return f"{value:.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def quantity(value: Any, unit: str, digits: int = 5) -> str:
+    return f"{number(value, digits)} {unit}".strip() if defined(value) else DASH
+
+
+def extent(values: Iterable[float], unit: str, digits: int = 5) -> str:
+    """The range of some values, or the one value that they share."""
+    ordered = sorted(values)
+    low, high = number(ordered[0], digits), number(ordered[-1], digits)
+    return f"{low if low == high else f'{low} to {high}'} {unit}".strip()
+
+
+def change(value: Any, before: Any) -> str:
+    if not (defined(value) and defined(before) and before):
+        return DASH
+    percent = round(100 * (value - before) / abs(before), 1)
+    return f"{percent:+.1f} %" if percent else "0 %"
+
+
+def percent(share: Any) -> str:
+    return quantity(100 * share, "%", 3) if defined(share) else DASH
+
+
+def heading(name: str, unit: str) -> str:
+    """The head of a column or the label of an axis."""
+    return f"{name} [{unit}]" if unit else name
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str], most: int = 4) -> str:
+    items = [*items[: most - 1], f"{len(items) - most + 1} more"] if len(items) > most else items
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def runs(numbers: Iterable[int]) -> str:
+    """Whole numbers with their runs joined, as in `1-4, 7`."""
+    groups = groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
+    found = ([value for _, value in group] for _, group in groups)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in found)
+
+
+def thinned(items: Sequence[Item], most: int) -> list[Item]:
+    """At most so many of the items, evenly spread, with the first and the last."""
+    if len(items) <= most:
+        return list(items)
+    return [items[round(k * (len(items) - 1) / (most - 1))] for k in range(most)]
