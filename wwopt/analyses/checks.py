@@ -14,6 +14,9 @@ MOST_ELEMENTS = 512
 """Along one reactor."""
 MOST_UNKNOWNS = 4_000_000
 _CLOSURE = 1e-6
+_PLAINLY_COARSE = 20.0
+_TIME = ""
+"""The key of the mesh in time, which no reactor can have for its name."""
 
 Meshes = Mapping[str, Mesh]
 Resolve = Callable[[State, Meshes, Mesh | None], State]
@@ -22,40 +25,44 @@ Resolve = Callable[[State, Meshes, Mesh | None], State]
 
 def converged(state: State, resolve: Resolve, tolerance: float, watched: Sequence[Node] = ()) -> State:
     """The solution on meshes so fine that halving them moves no output, or `watched` formula, by `tolerance`."""
-    if state.mesh is None and all(mesh.order == 1 for mesh in state.model.meshes.values()):
+    if not _collocated(state):
         return state
-    trees = [*(output.formula.tree for output in state.model.plant.outputs.values()), *watched]
-    wanted, floor, error = np.sqrt(tolerance), 1e-3, np.inf
-    for _ in range(14):
+    outputs = [output.formula.tree for output in state.model.plant.outputs.values()]
+    # Collocation is far more exact in its outputs than in its polynomials, so the first meshes are
+    # tried as they are unless plainly too coarse. After a failed check the roughness guides them.
+    wanted, floor, leeway, error = np.sqrt(tolerance), 1e-2, _PLAINLY_COARSE, np.inf
+    for _ in range(16):
+        meshes = _collocated(state)
         excess = {name: rough / wanted for name, rough in _roughness(state, floor).items()}
-        meshes: dict[str | None, Mesh | None] = {None: state.mesh, **state.model.meshes}
-        rough = {
-            name: mesh for name, mesh in meshes.items() if mesh and name in excess and excess[name].max() > 3
+        if not np.isfinite(error) and not _undershoots(state, 100 * tolerance):
+            excess = {
+                name: item for name, item in excess.items() if name == _TIME
+            }  # that mesh costs no new model
+        changes = {
+            name: meshes[name].adapted(item, coarsen=name == _TIME)
+            for name, item in excess.items()
+            if item.max() > leeway
         }
-        changes = {name: mesh.adapted(excess[name], coarsen=name is None) for name, mesh in rough.items()}
-        checking = all(len(changes[name]) == len(mesh) and name is not None for name, mesh in rough.items())
-        if checking:
-            changes = {name: mesh.halved() for name, mesh in meshes.items() if mesh and mesh.order > 1}
-        time = changes.pop(None, state.mesh)
-        lengths = {**state.model.meshes, **changes}
+        if checking := all(len(mesh) == len(meshes[name]) for name, mesh in changes.items()):
+            changes = {name: mesh.halved() for name, mesh in meshes.items()}
+        time = changes.pop(_TIME, state.mesh)
         if any(len(mesh) > MOST_ELEMENTS or mesh.widths.min() < NARROWEST / 2 for mesh in changes.values()):
             break
         if time and len(time.nodes) * state.model.system.size > MOST_UNKNOWNS:
             break
-        other = resolve(state, lengths, time)  # type: ignore[arg-type]
+        other = resolve(state, {**state.model.meshes, **changes}, time)
         if not checking:
-            state = other
+            state, leeway = other, 4 * leeway
             continue
-        error = _difference(state, other, trees)
-        if error <= tolerance and not _undershoots(other, tolerance):
+        error = max(_difference(state, other, trees) for trees in (outputs, watched))
+        sound = not _undershoots(other, tolerance)
+        if error <= tolerance and sound:
             return replace(other, coarse=state, mesh_error=error)
-        if error < 30 * tolerance and not _undershoots(other, tolerance):
-            state = other
+        if error < 10 * tolerance and sound:
+            state, leeway = other, np.inf
         else:
-            wanted, floor = (
-                min(wanted, max(rough.max() for rough in _roughness(state, floor).values())) / 12,
-                floor / 100,
-            )
+            floor, leeway = floor / 30, 2.0
+            wanted = min(wanted, max(rough.max() for rough in _roughness(state, floor).values()) / 8)
     reached = (
         f"the outputs still move by {error:.1g}" if np.isfinite(error) else "the profile is still too sharp"
     )
@@ -64,16 +71,22 @@ def converged(state: State, resolve: Resolve, tolerance: float, watched: Sequenc
     )
 
 
-def _roughness(state: State, floor: float) -> dict[str | None, np.ndarray]:
-    """Of each element along each reactor, and under None of each element in time."""
-    found: dict[str | None, np.ndarray] = {}
+def _collocated(state: State) -> dict[str, Mesh]:
+    """The mesh along each reactor that has one to refine, and the mesh in time."""
+    lengths = {name: mesh for name, mesh in state.model.meshes.items() if mesh.order > 1}
+    return lengths | ({_TIME: state.mesh} if state.mesh else {})
+
+
+def _roughness(state: State, floor: float) -> dict[str, np.ndarray]:
+    """Of each element along each reactor, and of each element in time."""
+    found: dict[str, np.ndarray] = {}
     for name, unit in state.model.sheet.units.items():
         if unit.mesh.order > 1:
             columns = state.x[:, unit.indices].transpose(1, 0, 2)
             floors = np.tile(floor * state.scale[unit.indices[0]], len(state.x))
             found[name] = unit.mesh.roughness(columns, floors)
     if state.mesh:
-        found[None] = state.mesh.roughness(state.x, floor * state.scale)
+        found[_TIME] = state.mesh.roughness(state.x, floor * state.scale)
     return found
 
 

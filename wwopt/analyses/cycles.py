@@ -105,7 +105,10 @@ class CycleSolver:
             return meet_targets(self._required(closed(guess)), follow)
 
         state = converged(meet_targets(state, follow), resolve, self.tolerance, watched)
-        state = with_multipliers(verified(state, self.tolerance))
+        state = verified(state, self.tolerance)
+        if state.model.timed and state.coarse and not state.monodromy.size:
+            state = replace(state, monodromy=with_multipliers(state.coarse).monodromy)
+        state = with_multipliers(state)
         if not state.model.timed and not (miss := np.min(np.abs(state.multipliers - 1))) < 1e-3:
             cause = (
                 f"no Floquet multiplier is 1 (the nearest is {miss:.1g} off), so the orbit is not resolved."

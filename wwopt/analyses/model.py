@@ -6,6 +6,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from wwopt.blocks.flowsheet import Flowsheet
 from wwopt.description.expressions import (
@@ -34,7 +35,8 @@ HIGH, LOW = ("peak", "highest"), ("trough", "lowest")
 class Model:
     def __init__(self, plant: Description, meshes: Mapping[str, Mesh], timed: bool = False) -> None:
         self.plant, self.layout, self.meshes, self.timed = plant, plant.layout, meshes, timed
-        self.sheet = Flowsheet(plant.layout, meshes, timed)
+        with PauseGC():  # building makes many objects and frees none
+            self.sheet = Flowsheet(plant.layout, meshes, timed)
         pyomo, ledger = self.sheet.model, self.sheet.ledger
         fixed = [*pyomo.parameter.values(), *pyomo.now.values(), pyomo.rounding]
         x, p = ca.SX.sym("x", len(ledger.states)), ca.SX.sym("p", len(fixed))

@@ -135,8 +135,7 @@ class State:
     @cached_property
     def multipliers(self) -> np.ndarray:
         """The Floquet multipliers of a cycle, largest first."""
-        slow = self.model.system.mass > 0
-        values = np.linalg.eigvals(self.monodromy[slow][:, slow])
+        values = np.linalg.eigvals(self.monodromy)
         return values[np.argsort(-np.abs(values))]
 
     @property

@@ -97,7 +97,7 @@ class Flowsheet:
             if upstream:
                 arriving.append((found.onward[upstream.reactor.name], upstream.outlet))
             load = {name: sum(flow * carried[name] for flow, carried in arriving) for name in self.names}
-            feed_flow = found.influent * self.scope(unit.reactor.feed)
+            feed_flow = PYOMO["*"](found.influent, self.scope(unit.reactor.feed))
             unit.connect(sum(flow for flow, _ in arriving), load, feed_flow, influent)
         streams |= {name: unit.cells[-1] for name, unit in self.units.items()}
         streams["recycles"] = {
@@ -114,7 +114,7 @@ class Flowsheet:
         def lookup(name: str) -> Any:
             stream, dot, member = name.rpartition(".")
             if not dot:
-                return (self.scope if cell is None else cell.scope).values[name]
+                return self.scope.values[name] if cell is None else cell[name]
             return (cell if cell is not None and stream == owner else self.streams[stream])[member]
 
         return evaluate(node, lookup, PYOMO, self._over_space)

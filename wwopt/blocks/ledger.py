@@ -16,9 +16,14 @@ def _divide(a: Any, b: Any) -> Any:
     return math.nan if isinstance(b, int | float) and b == 0 else a / b
 
 
+def _multiply(a: Any, b: Any) -> Any:
+    """Pyomo keeps products with zero, which would tie every tank to the feed and to the air."""
+    return 0.0 if any(type(factor) is float and factor == 0 for factor in (a, b)) else a * b
+
+
 PYOMO = arithmetic(
     {"exp": exp, "log": log, "sqrt": sqrt, "sin": sin, "cos": cos, "tanh": tanh, "abs": abs, "/": _divide}
-    | {"step": lambda x: Expr_if(x >= 0, 1.0, 0.0)}
+    | {"*": _multiply, "step": lambda x: Expr_if(x >= 0, 1.0, 0.0)}
 )
 
 

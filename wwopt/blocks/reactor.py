@@ -14,13 +14,13 @@ from pyomo.core import Block, Constraint, Expression, Var
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation as Collocation
 
-from wwopt.blocks.ledger import Composition, Ledger
+from wwopt.blocks.ledger import PYOMO, Composition, Ledger
 from wwopt.description.kinetics import Mixture
 from wwopt.description.plant import Layout, Reactor
 from wwopt.description.scope import Scope
 from wwopt.numerics.mesh import Mesh, basis, slopes
 
-_ELEMENTS, _ORDER = 8, 4
+_ELEMENTS, _ORDER = 6, 5
 
 
 def first_mesh(layout: Layout, reactor: Reactor) -> Mesh:
@@ -31,7 +31,7 @@ def first_mesh(layout: Layout, reactor: Reactor) -> Mesh:
     channels = sum(other.type != "tank" for other in layout.vessels)
     # A feed edge within the narrowest element of a zone edge shares that edge.
     ends = [end for end in reactor.spread or () if all(abs(end - edge) > 5e-5 for edge in (*zones, 0, 1))]
-    return Mesh.over([*zones, *ends], max(_ELEMENTS // channels, 3), _ORDER)
+    return Mesh.over([*zones, *ends], max(_ELEMENTS // channels, 2), _ORDER)
 
 
 class ReactorUnit:
@@ -62,12 +62,20 @@ class ReactorUnit:
         )
         self.volume = scope(reactor.volume)
         self.outlet = self.nodes[-1]
+        # Positions at which the parameters are the same share one scope, and so their expressions.
+        self._zones = [len(item.values) for item in scope.parameters.values() if item.kind == "zones"]
+        formulas = (reactor.kla, *(item.formula for item in scope.parameters.values() if item.formula))
+        self._graded = any("position" in formula.names for formula in formulas)
+        self._between: dict[tuple[float, int], Mixture] = {}
+        self._scopes: dict[tuple, Scope] = {}
+        self._matrices: dict[Scope, dict[str, Composition]] = {}
 
     def connect(self, flow: Any, load: Composition, feed_flow: Any, feed: Composition) -> None:
         """`flow` brings `load` from the plant to the inlet; the influent enters there or along the way."""
         block, mesh, ledger = self.block, self.mesh, self.ledger
-        self.flow, self.feed_flow = flow, feed_flow
-        self.inlet = {name: load[name] + self._fed(0.0) * feed_flow * feed[name] for name in self.names}
+        self.flow, self.feed_flow, self._whole_flow = flow, feed_flow, flow + feed_flow
+        at_inlet = 0.0 if self.reactor.spread else feed_flow
+        self.inlet = {name: load[name] + PYOMO["*"](at_inlet, feed[name]) for name in self.names}
         middles = np.repeat(mesh.middles, mesh.order)
         self.cells = [
             self._cell(*args) for args in zip(self.nodes, mesh.nodes.tolist(), middles, strict=True)
@@ -106,20 +114,27 @@ class ReactorUnit:
         return float(np.interp(position, self.reactor.spread, (0, 1))) if self.reactor.spread else 1.0
 
     def _cell(self, concentrations: Composition, position: float, middle: float) -> Mixture:
-        """Every quantity that has a name at one position."""
-        scope = self.scope.at(middle if self.reactor.type == "tank" else position, middle)
-        flow = self.flow + self._fed(position) * self.feed_flow
+        """Every quantity that has a name at one position, in the element with that `middle`."""
+        position = middle if self.reactor.type == "tank" else position
+        key = (position, middle) if self._graded else tuple(int(middle * count) for count in self._zones)
+        if key not in self._scopes:
+            self._scopes[key] = self.scope.at(position, middle)
+        scope = self._scopes[key]
+        flow = self.flow + self._fed(position) * self.feed_flow if self.reactor.spread else self._whole_flow
         own = {"flow": flow, "volume": self.volume, "kla": scope(self.reactor.kla)}
-        return Mixture(self.reactor.kinetics, concentrations | own, scope)
+        return Mixture(self.reactor.kinetics, concentrations | own | {"position": position}, scope)
 
     def _sources(self, cell: Mixture) -> Composition:
         kinetics, scope = self.reactor.kinetics, cell.scope
+        if scope not in self._matrices:
+            self._matrices[scope] = kinetics.matrix(scope)
         sources: Composition = dict.fromkeys(self.names, 0.0)
-        for name, column in kinetics.matrix(scope).items():
+        for name, column in self._matrices[scope].items():
             sources[name] = sum(coefficient * cell[process] for process, coefficient in column.items())
             gas = kinetics.components[name]
             if gas.saturation and gas.transfer:
-                sources[name] += cell["kla"] * scope(gas.transfer) * (scope(gas.saturation) - cell[name])
+                deficit = scope(gas.saturation) - cell[name]
+                sources[name] += PYOMO["*"](cell["kla"], scope(gas.transfer) * deficit)
         return sources
 
     def _dispersion(self) -> dict[str, list[Any]]:
@@ -141,15 +156,20 @@ class ReactorUnit:
 
     def at(self, position: float, element: int | None = None) -> Mixture:
         """Every named quantity at any position, from the element's polynomial."""
-        mesh, order = self.mesh, self.mesh.order
-        element = int(mesh.locate(np.array(position))[0]) if element is None else element
-        nodes = self.nodes[element * order : (element + 1) * order]
+        element = int(self.mesh.locate(np.array(position))[0]) if element is None else element
         if self.reactor.type == "tank":
             return self.cells[element]
+        if (position, element) not in self._between:
+            self._between[position, element] = self._interpolated(position, element)
+        return self._between[position, element]
+
+    def _interpolated(self, position: float, element: int) -> Mixture:
+        mesh, order = self.mesh, self.mesh.order
+        nodes = self.nodes[element * order : (element + 1) * order]
         if element:
             nodes = [self.nodes[element * order - 1], *nodes]
         elif self.reactor.type == "plug_flow" and not self.reactor.spread:
-            nodes = [{name: load / (self.flow + self.feed_flow) for name, load in self.inlet.items()}, *nodes]
+            nodes = [{name: load / self._whole_flow for name, load in self.inlet.items()}, *nodes]
         local = (position - mesh.edges[element]) / mesh.widths[element]
         weights = basis(order, np.array([local]), len(nodes) > order)[0].round(14).tolist()
         mixed = {

@@ -39,7 +39,9 @@ def flows(layout: Layout, scope: Scope) -> Flows:
     influent = scope(layout.influent["flow"])
     settings = {key: scope(value) for key, value in layout.settler.settings.items()} if layout.settler else {}
     returned = settings.get("return_flow", 0.0)
-    entering = {reactor.name: [influent * scope(reactor.feed)] for reactor in layout.reactors}
+    entering = {
+        reactor.name: [scope.functions["*"](influent, scope(reactor.feed))] for reactor in layout.reactors
+    }
     drawn: dict[str, list[Any]] = {name: [] for name in entering}
     for link in layout.links:
         entering[link.target].append(scope(link.flow))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from wwopt.description.distributions import Distribution
 from wwopt.description.document import Place
 from wwopt.description.expressions import Expression
 from wwopt.description.kinetics import Kinetics
@@ -254,6 +255,7 @@ class Description:
     problems: Mapping[str, Problem]
     structural: frozenset[str]
     """Parameters that shape the equations, such as a number of tanks. A change needs a new model."""
+    uncertainty: Mapping[str, Distribution]
 
     @property
     def units(self) -> dict[str, str]:

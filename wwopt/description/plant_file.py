@@ -1,17 +1,18 @@
 """From a plant file, or the same content in Python, to a checked description."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from wwopt.description import document
 from wwopt.description.catalogue import find, gather, overlay
+from wwopt.description.distributions import read_distributions
 from wwopt.description.document import FORMAT, Place, Source, Table, argument, check_format
 from wwopt.description.hydraulics import check
 from wwopt.description.layout_file import LayoutReader
 from wwopt.description.measures import MeasureReader
 from wwopt.description.parameters import read_parameters
-from wwopt.description.plant import Description
+from wwopt.description.plant import Description, Limit
 from wwopt.description.problems import read_problem, read_target
 
 _KEYS = (
@@ -65,7 +66,15 @@ def describe(content: Mapping[str, Any], place: Place) -> Description:
         targets=targets,
         problems=problems,
         structural=structural,
+        uncertainty=read_distributions(table.table("uncertainty"), reader.layout.parameters),
     )
+
+
+def read_limits(plant: Description, texts: Sequence[str]) -> list[Limit]:
+    """Limits on the plant that its file does not hold."""
+    table = Table(plant.document, plant.place)
+    measures = MeasureReader(table.table("outputs"), LayoutReader(table))
+    return [limit for text in texts for limit in measures.limits(text, argument(f"the limit '{text}'"))]
 
 
 def changed(plant: Description, changes: Mapping[str, Any]) -> Description:

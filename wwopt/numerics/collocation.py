@@ -74,7 +74,8 @@ class _Equations:
             reach[:size] = step @ reach
             border += rows[:, element] @ reach[:size]
         border[:, size:] += np.reshape([closing.free for closing in self.closings], (unknown, unknown))
-        self.monodromy = reach[:size, :size].copy()
+        slow = np.flatnonzero(self.system.mass)
+        self.monodromy = reach[np.ix_(slow, slow)]
         self.reduced = np.vstack([reach[:size] - np.eye(size, size + unknown), border])
 
     def _local_solver(
@@ -152,7 +153,7 @@ def collocate(
                     break
             if size < 1e-8:
                 return Cycle(
-                    guess.mesh, x + step[0], free + step[1], equations.monodromy if first < 1e-3 else _NONE
+                    guess.mesh, x + step[0], free + step[1], equations.monodromy if first < 1e-2 else _NONE
                 )
     except np.linalg.LinAlgError:
         pass

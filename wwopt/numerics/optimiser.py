@@ -50,14 +50,26 @@ class Optimiser:
         """The value of each row at the start."""
         return self._at(setting.start, setting)[0]
 
-    def __call__(self, setting: Setting) -> Outcome:
-        scale = setting.scale
-        sizes = np.nan_to_num(self._at(setting.start, setting)[1].row_sizes(scale), nan=1.0, posinf=1.0)
-        parameter = np.concatenate([*(given.ravel() for given in setting.constants), scale, 1 / sizes])
-        variables = (values / scale for values in (setting.start, setting.lower, setting.upper))
-        answer = self.solve(
-            Request(*variables, setting.row_lower / sizes, setting.row_upper / sizes, parameter)
-        )  # type: ignore[call-arg]
+    def __call__(self, setting: Setting, near: Outcome | None = None) -> Outcome:
+        """`near` is the optimum of almost the same setting, to carry on from."""
+        scale, start = setting.scale, near.w if near else setting.start
+        sizes = np.nan_to_num(self._at(start, setting)[1].row_sizes(scale), nan=1.0, posinf=1.0)
+        warm = None
+        if near:
+            warm = (
+                (near.multipliers * sizes)[1:] / sizes[OBJECTIVE],
+                -near.reduced_costs * scale / sizes[OBJECTIVE],
+            )
+        request = Request(
+            start=start / scale,
+            lower=setting.lower / scale,
+            upper=setting.upper / scale,
+            row_lower=setting.row_lower / sizes,
+            row_upper=setting.row_upper / sizes,
+            parameter=np.concatenate([*(given.ravel() for given in setting.constants), scale, 1 / sizes]),
+            warm=warm,
+        )
+        answer = self.solve(request)
         w = answer.v * scale
         rows, jacobian = self._at(w, setting)
         multipliers = np.append(1.0, answer.multipliers) * sizes[OBJECTIVE] / sizes

@@ -5,6 +5,7 @@ import os
 import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
@@ -27,9 +28,15 @@ _OPTIONS = {
     "nlp_scaling_method": "none",
     "bound_relax_factor": 0.0,
     # Every start is a solved plant, which a large barrier or push would throw away.
-    "mu_init": 1e-3,
+    "mu_init": 1e-4,
     "bound_push": 1e-6,
     "bound_frac": 1e-6,
+}
+# The program is scaled already, and MUMPS' own scaling spoils its ordering.
+_MUMPS = {"mumps_permuting_scaling": 0, "mumps_scaling": 0, "sb": "yes"}
+_WARM = {"warm_start_init_point": "yes", "mu_init": 1e-8} | {
+    f"warm_start_{push}": 1e-10
+    for push in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 }
 
 
@@ -43,6 +50,8 @@ class Request:
     row_lower: np.ndarray
     row_upper: np.ndarray
     parameter: np.ndarray
+    warm: tuple[np.ndarray, np.ndarray] | None = None
+    """The multipliers of the constraints and of the bounds at a nearby optimum."""
 
 
 @dataclass(frozen=True)
@@ -107,13 +116,17 @@ def _embedded(nlp: Nlp, options: dict[str, Any]) -> Solver:
     }
     quiet = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
     problem = {"x": v, "p": parameter, "f": rows[0], "g": rows[1:]}
-    settings = given | quiet | {"inputs_check": False, "ipopt": options | {"sb": "yes"}}
-    solver = ca.nlpsol("ipopt", "ipopt", problem, settings)
+
+    @cache
+    def made(warm: bool) -> ca.Function:
+        chosen = options | _MUMPS | (_WARM if warm else {})
+        return ca.nlpsol("ipopt", "ipopt", problem, given | quiet | {"inputs_check": False, "ipopt": chosen})
 
     def solve(r: Request) -> Answer:
-        found = solver(
-            x0=r.start, lbx=r.lower, ubx=r.upper, lbg=r.row_lower[1:], ubg=r.row_upper[1:], p=r.parameter
-        )
+        solver = made(r.warm is not None)
+        bounds = {"lbx": r.lower, "ubx": r.upper, "lbg": r.row_lower[1:], "ubg": r.row_upper[1:]}
+        warm = {"lam_g0": r.warm[0], "lam_x0": r.warm[1]} if r.warm else {}
+        found = solver(x0=r.start, p=r.parameter, **bounds, **warm)
         status = solver.stats()["return_status"]
         if status in ("User_Requested_Stop", "NonIpopt_Exception_Thrown"):
             raise KeyboardInterrupt
@@ -144,9 +157,10 @@ def _cyipopt(nlp: Nlp, options: dict[str, Any]) -> Solver:
         )
         size = (len(r.start), len(r.row_lower) - 1)
         problem = cyipopt.Problem(*size, callbacks, r.lower, r.upper, r.row_lower[1:], r.row_upper[1:])
-        for key, value in (options | {"sb": "yes"}).items():
+        for key, value in (options | _MUMPS | (_WARM if r.warm else {})).items():
             problem.add_option(key, value)
-        v, found = problem.solve(r.start)
+        warm = (r.warm[0], np.maximum(-r.warm[1], 0), np.maximum(r.warm[1], 0)) if r.warm else ()
+        v, found = problem.solve(r.start, *warm)
         return Answer(found["status"] in (0, 1, 6), found["status_msg"].decode(), v, found["mult_g"])
 
     return solve

@@ -3,7 +3,7 @@
 import operator
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from functools import cache
 from typing import Any
 
 import casadi as ca
@@ -12,12 +12,11 @@ from pyomo.core.expr import numeric_expr, relational_expr
 
 from wwopt.errors import InputError
 
-# SX.binary is ten times faster than CasADi's overloaded operators.
+_binary = ca.SX.binary  # ten times faster than CasADi's overloaded operators
 _BINARY = (
     (numeric_expr.SumExpression, ca.OP_ADD),
     (numeric_expr.ProductExpression, ca.OP_MUL),
     (numeric_expr.DivisionExpression, ca.OP_DIV),
-    (numeric_expr.PowExpression, ca.OP_POW),
     (relational_expr.InequalityExpression, ca.OP_LE),
 )
 _UNARY = {
@@ -44,43 +43,41 @@ class Translator:
         self._done = {id(variable): (variable, symbol) for variable, symbol in symbols}
         self._numbers: dict[float, ca.SX] = {}
         self._definitions = definitions
-        self._codes: dict[type, int | None] = {}
 
     def __call__(self, expressions: Iterable[Any]) -> ca.SX:
-        return ca.vertcat(ca.SX(0, 1), *map(self._translate, expressions))
+        try:
+            return ca.vertcat(ca.SX(0, 1), *map(self._translate, expressions))
+        except RecursionError:
+            raise InputError("the formulas build on each other hundreds deep. Shorten that chain.") from None
 
-    def _translate(self, root: Any) -> ca.SX:
-        done, pending = self._done, [root]
-        while pending:
-            node = pending[-1]
-            if id(node) in done:
-                pending.pop()
-                continue
-            if id(node) in self._definitions:
-                parts = [self._definitions[id(node)]]
-            else:
-                parts = node.args if hasattr(node, "args") else []
-            missing = [part for part in parts if id(part) not in done]
-            if missing:
-                pending += missing
-            else:
-                done[id(node)] = (node, self._combine(node, [done[id(part)][1] for part in parts]))
-        return done[id(root)][1]
+    def _translate(self, node: Any) -> ca.SX:
+        if type(node) in (float, int):
+            if node not in self._numbers:
+                self._numbers[node] = ca.SX(node)
+            return self._numbers[node]
+        if known := self._done.get(id(node)):
+            return known[1]
+        code = _operation(type(node))
+        if code is None:
+            result = self._other(node)
+        else:
+            first, *rest = node.args
+            result = self._translate(first)
+            for part in rest:
+                result = _binary(code, result, self._translate(part))
+        self._done[id(node)] = (node, result)
+        return result
 
-    def _combine(self, node: Any, parts: list[ca.SX]) -> ca.SX:
-        if not parts:
-            number = float(value(node))
-            if number not in self._numbers:
-                self._numbers[number] = ca.SX(number)
-            return self._numbers[number]
-        if type(node) not in self._codes:
-            self._codes[type(node)] = next((code for kind, code in _BINARY if isinstance(node, kind)), None)
-        if (code := self._codes[type(node)]) == ca.OP_POW:
-            return parts[0] ** parts[1]
-        if code is not None:
-            return reduce(lambda a, b: ca.SX.binary(code, a, b), parts)
-        if id(node) in self._definitions or node.is_named_expression_type():
+    def _other(self, node: Any) -> ca.SX:
+        if id(node) in self._definitions:
+            return self._translate(self._definitions[id(node)])
+        if not hasattr(node, "args"):
+            return self._translate(float(value(node)))
+        parts = [self._translate(part) for part in node.args]
+        if node.is_named_expression_type():
             return parts[0]
+        if isinstance(node, numeric_expr.PowExpression):
+            return parts[0] ** parts[1]
         if isinstance(node, numeric_expr.Expr_ifExpression):
             return parts[0] * parts[1] + (1 - parts[0]) * parts[2]
         name = {"abs": "fabs"}.get(node.getname(), node.getname())
@@ -89,6 +86,11 @@ class Translator:
                 f"the Pyomo function '{name}' is not supported. Use one of: {', '.join(_UNARY)}."
             )
         return ca.SX.unary(_CODES[name], parts[0])
+
+
+@cache
+def _operation(kind: type) -> int | None:
+    return next((code for base, code in _BINARY if issubclass(kind, base)), None)
 
 
 _BACK: dict[int, Callable[..., Any]] = {_CODES[name]: function for name, function in _UNARY.items()} | {

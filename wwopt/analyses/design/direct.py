@@ -3,24 +3,24 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
 from wwopt.analyses.checks import MOST_UNKNOWNS
 from wwopt.analyses.cycles import CycleSolver, closed, remeshed
-from wwopt.analyses.design.formulation import VANISHING, Candidate, Formulation, formulas, limits_of
+from wwopt.analyses.design.formulation import VANISHING, Candidate, Formulation, limits_of
 from wwopt.analyses.design.space import Space
 from wwopt.analyses.design.verdict import HOLDS, Design, Optimum, gaps, infeasible
 from wwopt.analyses.state import State
 from wwopt.analyses.steady import SteadySolver
-from wwopt.analyses.targets import meet_targets
+from wwopt.analyses.targets import meet_targets, sides
 from wwopt.description.hydraulics import check
 from wwopt.errors import InfeasibleError, InputError, SolveError, WwoptError
 from wwopt.numerics.optimiser import Setting
 from wwopt.numerics.routes import Route
 
-_ROUNDING = 0.04
+_ROUNDING = 0.3
 """How far the settler's kinks are rounded off for IPOPT at first."""
 _ROUNDS = 10
 
@@ -41,11 +41,18 @@ class Designer:
             )
 
     def assess(self, vector: np.ndarray, near: list[State] | None = None) -> Design:
-        """The plant at these decisions, solved and checked as any other."""
+        """The plant at these decisions, solved and checked as any other.
+
+        The mesh is checked on the outputs, the objective and each limit that `near` does not keep by far.
+        """
+        watched = [self.space.problem.objective.formula.tree]
+        if near:
+            close = Design(self.space, near).excess.max(axis=0) > -0.05
+            watched += sides(list(compress(limits_of(self.space), close)))
         solve = self.cycles.solve if self.cycles else self.solver.solve
         nearby = near or [None] * len(self.space.problem.scenarios)
         pairs = zip(self.space.values(vector), nearby, strict=True)
-        return Design(self.space, [solve(values, state, formulas(self.space)) for values, state in pairs])
+        return Design(self.space, [solve(values, state, watched) for values, state in pairs])
 
     def _on_program(self, states: list[State]) -> list[State]:
         """Solutions moved to the meshes that the program uses now."""
@@ -82,7 +89,10 @@ class Designer:
         return state
 
     def _solve(
-        self, states: list[State], adjust: Callable[[Formulation, Setting], None] | None = None
+        self,
+        states: list[State],
+        adjust: Callable[[Formulation, Setting], None] | None = None,
+        near: Candidate | None = None,
     ) -> Candidate:
         made = self._formulation
         if made is None or made.model is not states[0].model or made.mesh is not states[0].mesh:
@@ -90,6 +100,10 @@ class Designer:
         setting = made.setting(states, self.rounding)
         if adjust:
             adjust(made, setting)
+        if near and near.states[0].model is made.model and near.states[0].mesh is made.mesh:
+            found = made.solve(setting, states, near.outcome)
+            if found.solved:
+                return found
         return made.solve(setting, states)
 
     def descend(self, vector: np.ndarray) -> list[Candidate]:
@@ -149,7 +163,7 @@ class Designer:
                 )
             else:
                 shift = errors + pressing * (margin * design.sizes + inequality * 0.05 * np.abs(errors))
-            candidate = self._solve(self._on_program(design.states), shifted)
+            candidate = self._solve(self._on_program(design.states), shifted, candidate)
             if not candidate.solved:
                 return None
         return None
@@ -231,7 +245,7 @@ def best(designer: Designer, ends: list[list[Candidate]]) -> Optimum:
         "IPOPT's optimum is not a state that the plant settles at" if solved else "no start could be solved"
     )
     if not solved and any(ends):
-        cause = f"IPOPT: {next(end for end in ends if end)[0].status}"
+        cause = f"IPOPT: {next(end for end in ends if end)[0].outcome.status}"
     tried: list[Candidate] = []
     for candidate in solved:
         if len(tried) < 4 and not any(agree(candidate, other) for other in tried):

@@ -15,7 +15,7 @@ from wwopt.description.expressions import Node
 from wwopt.description.hydraulics import conditions
 from wwopt.description.plant import Limit
 from wwopt.numerics.mesh import Mesh, basis, radau, slopes
-from wwopt.numerics.optimiser import Optimiser, Setting
+from wwopt.numerics.optimiser import Optimiser, Outcome, Setting
 from wwopt.numerics.program import OBJECTIVE, Program
 from wwopt.numerics.routes import Route
 from wwopt.numerics.system import Compiled
@@ -37,10 +37,23 @@ def formulas(space: Space) -> list[Node]:
     return [space.problem.objective.formula.tree, *sides(limits_of(space))]
 
 
+def least_states(state: State) -> np.ndarray:
+    """Lower bounds that keep a design physical and its organisms alive, at each node.
+
+    Every bound is a barrier that pulls on the design, so a collocated state has none that it cannot
+    reach: its polynomials may dip below zero, but its rates stop at zero.
+    """
+    model = state.model
+    collocated = state.mesh or any(mesh.order > 1 for mesh in model.meshes.values())
+    leeway = np.where(np.isin(model.kinds, exhaustible(state)), 1e-7, np.inf if collocated else 1e-5)
+    least = np.tile(-leeway * state.scale, (len(state.x), 1))
+    least[0, model.living] = np.minimum(VANISHING * state.scale.max(), 0.5 * state.x[0, model.living])
+    return least
+
+
 @dataclass(frozen=True)
 class Candidate:
-    solved: bool
-    status: str
+    outcome: Outcome
     vector: np.ndarray
     states: list[State]
     measured: np.ndarray
@@ -52,6 +65,10 @@ class Candidate:
     reduced_costs: np.ndarray
     edges: list[Place]
     """The parts of the plant that the design takes to the edge of making sense."""
+
+    @property
+    def solved(self) -> bool:
+        return self.outcome.solved
 
 
 class Formulation:
@@ -71,7 +88,7 @@ class Formulation:
         self._plant(first)
         self._probes()
         self._goal()
-        self.optimiser = Optimiser(program, route)
+        self.optimiser = Optimiser(program, route, **({"tol": 1e-7, "max_iter": 120} if self.mesh else {}))
 
     def _plant(self, first: State) -> None:
         """The balances at every node, with whatever the flows and volumes must satisfy."""
@@ -220,16 +237,10 @@ class Formulation:
         setting.row_lower[self.limit_rows] = [
             0.0 if limit.sense == "==" else -np.inf for limit in self.limits
         ]
-        collocated = bool(self.mesh) or any(mesh.order > 1 for mesh in model.meshes.values())
-        leeway = np.where(np.isin(model.kinds, exhaustible(states[0])), 1e-7, 1e-2 if collocated else 1e-5)
         sign = 1.0 if space.problem.sense == "minimize" else -1.0
         for k, (state, scenario) in enumerate(zip(states, space.problem.scenarios, strict=True)):
             x, lost = self.x[k], np.isin(model.kinds, state.lost)
-            least = np.where(
-                model.living,
-                np.minimum(VANISHING * state.scale.max(), 0.5 * state.x.min(axis=0)),
-                -leeway * state.scale,
-            )
+            least = least_states(state)
             setting.start[x], setting.scale[x] = state.x, np.maximum(state.scale, 1e-3 * state.scale.max())
             setting.lower[x], setting.upper[x] = np.where(lost, 0.0, least), np.where(lost, 0.0, np.inf)
             setting.row_lower[self.balances[k][:, lost]], setting.row_upper[self.balances[k][:, lost]] = (
@@ -266,8 +277,8 @@ class Formulation:
                 gaps = self.optimiser.rows(setting)[rows[k].ravel()]
                 setting.row_lower[rows[k].ravel()[np.argmax(gaps)]] = 0.0
 
-    def solve(self, setting: Setting, states: list[State]) -> Candidate:
-        outcome = self.optimiser(setting)
+    def solve(self, setting: Setting, states: list[State], near: Outcome | None = None) -> Candidate:
+        outcome = self.optimiser(setting, near)
         vector = self.space.admissible(outcome.w[self.d])
         found = [
             State(self.model, values, outcome.w[x], self.mesh, state.span)
@@ -275,8 +286,7 @@ class Formulation:
         ]
         margins = (outcome.rows[self.condition_rows] - self.floors).min(axis=(0, 1), initial=np.inf)
         return Candidate(
-            solved=outcome.solved,
-            status=outcome.status,
+            outcome=outcome,
             vector=vector,
             states=found,
             measured=self.measure.join(outcome.w[self.probes])[0],

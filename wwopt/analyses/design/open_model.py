@@ -19,8 +19,7 @@ from pyomo.core import (
 )
 
 from wwopt.analyses import summary
-from wwopt.analyses.checks import exhaustible
-from wwopt.analyses.design.formulation import SENSE, VANISHING
+from wwopt.analyses.design.formulation import SENSE, least_states
 from wwopt.analyses.design.optimize import named_problem
 from wwopt.analyses.design.space import with_decisions
 from wwopt.analyses.model import HIGH
@@ -99,10 +98,7 @@ def _initialise(sheet: Flowsheet, start: State) -> None:
     """Give every variable its steady value, and bounds that keep the plant alive and physical."""
     for (name, piece), variable in sheet.model.parameter.items():
         variable.value = start.values[name][piece]
-    scarce = np.isin(start.model.kinds, exhaustible(start))
-    floors = np.where(
-        start.model.living, VANISHING * start.scale.max(), np.where(scarce, -1e-7, -1e-3) * start.scale
-    )
+    floors = least_states(start)[0]
     for variable, level, floor in zip(sheet.ledger.states, start.x[0].tolist(), floors.tolist(), strict=True):
         variable.value = level
         variable.setlb(min(floor, level))
