@@ -114,15 +114,26 @@ class Plant:
         starts: int | None = None,
         solver: str | None = None,
         tolerance: float = TOLERANCE,
+        workers: int | None = None,
+        scheduler: str | None = None,
         progress: Progress | None = None,
     ) -> Result:
-        """The best design for a problem: a name in the plant file (default: its first) or a table like one."""
+        """The best design for a problem: a name in the plant file (default: its first) or a table like one.
+
+        `workers` and `scheduler` share out the starts, as in `map`.
+        """
+        from wwopt.analyses.batch.workers import Workers
         from wwopt.analyses.design.optimize import optimize
 
+        plant, name = self._posed(problem)
+        with Workers(workers, scheduler) as crew:
+            return optimize(plant, name, starts, solver, tolerance, progress or _silent, crew)
+
+    def _posed(self, problem: str | Mapping[str, Any] | None) -> tuple[Description, str | None]:
+        """A plant that has the problem, and its name there."""
         if isinstance(problem, Mapping):
-            plant = self.replace(problems={"design": problem})._description
-            return optimize(plant, "design", starts, solver, tolerance, progress or _silent)
-        return optimize(self._description, problem, starts, solver, tolerance, progress or _silent)
+            return self.replace(problems={"design": problem})._description, "design"
+        return self._description, problem
 
     def sweep(
         self,
@@ -134,7 +145,7 @@ class Plant:
         tolerance: float = TOLERANCE,
         progress: Progress | None = None,
     ) -> Result:
-        """The plant at each of `values` (a list, "LOW:HIGH:COUNT" or "LOW:HIGH:COUNT:log"), with bifurcations.
+        """The plant at `values` (a list, "LOW:HIGH:COUNT" or "LOW:HIGH:COUNT:log"), and bifurcations.
 
         With `long_run`, each point is the mean on whichever orbit is stable. With `cycles`, the
         branches of limit cycles are followed from the Hopf points.
@@ -143,6 +154,60 @@ class Plant:
 
         along = axis(self._description, name, values)
         return sweep(self._description, along, tolerance, long_run, cycles, progress or _silent)
+
+    def map(
+        self,
+        axes: Mapping[str, str | Sequence[Quantity]],
+        *,
+        long_run: bool = False,
+        tolerance: float = TOLERANCE,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        checkpoint: str | Path | None = None,
+        progress: Progress | None = None,
+    ) -> Result:
+        """The plant over two parameters: a `sweep` along the first for each value of the second.
+
+        The work is shared among the local cores where that pays, among so many `workers`, or in the Dask
+        cluster at the address `scheduler`. With a `checkpoint` file, an interrupted run can be resumed.
+        """
+        from wwopt.analyses.batch.maps import parameter_map
+        from wwopt.analyses.batch.workers import Workers
+
+        with Workers(workers, scheduler) as crew:
+            return parameter_map(
+                self._description, axes, long_run, tolerance, crew, checkpoint, progress or _silent
+            )
+
+    def uncertainty(
+        self,
+        distributions: Mapping[str, str] | None = None,
+        *,
+        samples: int = 1000,
+        seed: int = 0,
+        problem: str | Mapping[str, Any] | None = None,
+        optimum: bool = False,
+        limits: Sequence[str] = (),
+        tolerance: float = TOLERANCE,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        checkpoint: str | Path | None = None,
+        progress: Progress | None = None,
+    ) -> Result:
+        """Percentiles of the outputs and the chance of breaking each limit, by a Latin hypercube.
+
+        `distributions`, such as {"Q": "normal(1000, 50) m3/h"}, go on top of the file's `uncertainty` table,
+        and `limits` beside those of `problem` (default: the first). With `optimum`, the best design for
+        that problem is sampled. `workers`, `scheduler` and `checkpoint` are as in `map`.
+        """
+        from wwopt.analyses.batch.uncertainty import Study, uncertainty
+        from wwopt.analyses.batch.workers import Workers
+
+        plant, name = self._posed(problem)
+        limits = [limits] if isinstance(limits, str) else list(limits)
+        study = Study(distributions or {}, samples, seed, name, optimum, limits, tolerance)
+        with Workers(workers, scheduler) as crew:
+            return uncertainty(plant, study, crew, checkpoint, progress or _silent)
 
     def sensitivity(
         self,
@@ -173,7 +238,7 @@ class Plant:
     def solve_model(
         self, model: "ConcreteModel", *, solver: str | None = None, tolerance: float = TOLERANCE
     ) -> Result:
-        """Solve a `pyomo_model` of this plant, with whatever was added to it, by IPOPT, and check the answer."""
+        """Solve a `pyomo_model` of this plant, with whatever was added to it, by IPOPT, and check it."""
         from wwopt.analyses.design.open_model import solve_model
 
         return solve_model(model, solver, tolerance)

@@ -259,5 +259,5 @@ class Description:
 
     @property
     def units(self) -> dict[str, str]:
-        named = {**self.layout.parameters, **self.outputs}
+        named: dict[str, Parameter | Output] = {**self.layout.parameters, **self.outputs}
         return {name: item.unit.text for name, item in named.items()} | {"time": self.layout.time_unit.text}

@@ -1,14 +1,22 @@
 """Solves a design problem of a plant."""
 
+import os
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
+from wwopt.analyses.batch.workers import Job, Workers
+from wwopt.analyses.checks import Meshes
 from wwopt.analyses.design.direct import Designer, agree, best
+from wwopt.analyses.design.formulation import Candidate
 from wwopt.analyses.design.long_run import StableSearch
 from wwopt.analyses.design.space import Space, with_decisions
-from wwopt.analyses.design.verdict import report
+from wwopt.analyses.design.verdict import Design, report
 from wwopt.analyses.progress import Progress
-from wwopt.description.plant import Description, Problem
+from wwopt.analyses.state import State
+from wwopt.description.plant import Description, Problem, Values
 from wwopt.description.problems import MOST_STARTS
 from wwopt.errors import InputError, WwoptError, suggestion
 from wwopt.numerics.routes import choose
@@ -16,6 +24,9 @@ from wwopt.results.result import Result
 
 _LARGE = 3000
 """The number of unknowns from which a design over a cycle takes one start by default."""
+
+Packed = tuple[Candidate, list[tuple[Meshes, Values, np.ndarray, float]]]
+"""A candidate, and its states without their compiled model, which cannot leave its process."""
 
 
 def named_problem(plant: Description, name: str | None) -> Problem:
@@ -26,6 +37,53 @@ def named_problem(plant: Description, name: str | None) -> Problem:
     return plant.problems[name or next(iter(plant.problems))]
 
 
+class Descents:
+    """IPOPT's way down from any start, the same whichever starts came before it."""
+
+    def __init__(
+        self, plant: Description, name: str, starts: int | None, solver: str, tolerance: float
+    ) -> None:
+        problem = plant.problems[name]
+        self.space = space = Space(with_decisions(plant, problem), problem)
+        self.designer = designer = Designer(space, tolerance, choose(solver))
+        self.baseline = _baseline(designer)
+        self.count = starts or 3 + sum(4 * len(split) for split in problem.splits)
+        if (
+            not starts
+            and designer.mesh
+            and len(designer.mesh.nodes) * designer.solver.model().system.size > _LARGE
+        ):
+            self.count = 1
+        if self.baseline and not any(state.lost for state in self.baseline.states):
+            designer.anchor = self.baseline.states
+        for vector in islice(space.starts(), 2 * self.count if self.count > 1 else 0):
+            if designer.anchor is None:  # the first start that is alive becomes the anchor of them all
+                designer._start(vector)
+        self.nominal = designer.anchor, designer.solver.meshes
+
+    def __call__(self, vector: np.ndarray) -> list[Packed]:
+        found = self.designer.descend(vector)
+        self.designer.anchor, self.designer.solver.meshes = self.nominal
+        return [
+            (replace(item, states=[]), [(s.model.meshes, s.values, s.x, s.span) for s in item.states])
+            for item in found
+        ]
+
+    def unpacked(self, packed: Packed) -> Candidate:
+        solver, mesh = self.designer.solver, self.designer.mesh
+        states = [
+            State(solver.model(meshes, timed=bool(mesh)), values, x, mesh, span)
+            for meshes, values, x, span in packed[1]
+        ]
+        return replace(packed[0], states=states)
+
+
+def _baseline(method: Designer | StableSearch) -> Design | None:
+    with suppress(WwoptError):
+        return method.assess(method.space.given)
+    return None
+
+
 def optimize(
     plant: Description,
     name: str | None,
@@ -33,30 +91,32 @@ def optimize(
     solver: str | None,
     tolerance: float,
     progress: Progress,
+    workers: Workers,
 ) -> Result:
-    problem, route = named_problem(plant, name), choose(solver)
+    problem = named_problem(plant, name)
+    # Named here, since a worker has an environment of its own.
+    choose(solver := solver or os.environ.get("WWOPT_SOLVER") or "embedded")
     if starts is not None and not 1 <= starts <= MOST_STARTS:
         raise InputError(f"{starts} starts cannot be made. Ask for 1 to {MOST_STARTS}.")
     starts = starts or problem.starts
-    space = Space(with_decisions(plant, problem), problem, targets=not problem.stable)
-    method = StableSearch(space, tolerance) if problem.stable else Designer(space, tolerance, route)
-    baseline = None
-    with suppress(WwoptError):
-        baseline = method.assess(space.given)
-    if isinstance(method, StableSearch):
-        return report(method.run(starts or 3, progress), baseline)
-    if baseline and not any(state.lost for state in baseline.states):
-        method.anchor = baseline.states
-    count = starts or 3 + sum(4 * len(split) for split in problem.splits)
-    if not starts and method.mesh and len(method.mesh.nodes) * method.solver.model().system.size > _LARGE:
-        count = 1
-    vectors, ends = space.starts(), []
+    if problem.stable:
+        search = StableSearch(Space(with_decisions(plant, problem), problem, targets=False), tolerance)
+        baseline = _baseline(search)
+        return report(search.run(starts or 3, progress), baseline)
+    job = Job(Descents, plant, problem.name, starts, solver, tolerance)
+    descents, count = job.work, job.work.count
+    vectors = enumerate(descents.space.starts())
+    ends: dict[int, list[Packed]] = {}
+
+    def receive(number: int, end: list[Packed]) -> None:
+        ends[number] = end
+        progress(len(ends), count * (1 + (len(ends) - 1) // count) + 1)
+
     for _ in range(2):
-        for vector in islice(vectors, count):
-            ends.append(method.descend(vector))
-            progress(len(ends), count * (1 + (len(ends) - 1) // count) + 1)
-        solved = [item for end in ends for item in end if item.solved]
+        workers.run(job, islice(vectors, count), receive)
+        solved = [item for number in sorted(ends) for item, _ in ends[number] if item.solved]
         # Starts that disagree show that there are local optima, and call for more of them.
         if starts or count == 1 or (solved and all(agree(item, solved[0]) for item in solved)):
             break
-    return report(best(method, ends), baseline)
+    candidates = [list(map(descents.unpacked, ends[number])) for number in sorted(ends)]
+    return report(best(descents.designer, candidates), descents.baseline)

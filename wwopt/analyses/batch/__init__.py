@@ -1,0 +1,1 @@
+"""Studies made of many independent solutions, and the workers that share them."""

@@ -1,0 +1,79 @@
+"""Maps over two parameters: a sweep along the first for each value of the second."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from wwopt.analyses import summary
+from wwopt.analyses.batch.checkpoint import complete
+from wwopt.analyses.batch.workers import Job, Workers
+from wwopt.analyses.progress import Progress
+from wwopt.analyses.sweep import Axis, Sweep, axis, failure, failures, freed, point_rows
+from wwopt.description.plant import Description
+from wwopt.description.plant_file import with_values
+from wwopt.errors import InputError, WwoptError
+from wwopt.results.result import Result, records, table
+
+MOST_POINTS = 1_000_000
+
+
+class Rows:
+    """The points and the bifurcations along one axis, at any value of the parameter `name`."""
+
+    def __init__(self, plant: Description, along: Axis, name: str, tolerance: float, long_run: bool) -> None:
+        self.name, self.tolerance = name, tolerance
+        self.sweep = Sweep(plant, along, tolerance, long_run)
+        with suppress(WwoptError):  # the plant as given finds meshes that suit most rows
+            self.sweep.solver.solve(plant.layout.values)
+        self.meshes = self.sweep.solver.meshes
+
+    def __call__(self, value: float) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+        sweep, plant = self.sweep, self.sweep.plant
+        sweep.solver.meshes = self.meshes
+        try:
+            if self.name in plant.structural:
+                plant = with_values(plant, {self.name: value})
+                sweep = Sweep(plant, sweep.axis, self.tolerance, sweep.long_run)
+            base = plant.layout.parameters[self.name].unit.to_base(value)
+            points, diagram = sweep.run({**plant.layout.values, self.name: (base,)})
+            return points, sweep.bifurcations(diagram)
+        except WwoptError as error:
+            return [{"value": stop, **failure(error)} for stop in sweep.axis.values], []
+
+
+def parameter_map(
+    plant: Description,
+    axes: Mapping[str, str | Sequence[Any]],
+    long_run: bool,
+    tolerance: float,
+    workers: Workers,
+    checkpoint: str | Path | None,
+    progress: Progress,
+) -> Result:
+    if not isinstance(axes, Mapping) or len(axes) != 2:
+        raise InputError("a map varies exactly two parameters. Give the values of each, or sweep one.")
+    x, y = (axis(plant, name, values) for name, values in axes.items())
+    if len(x.values) * len(y.values) > MOST_POINTS:
+        raise InputError(f"a map has at most {MOST_POINTS} points. Give fewer values.")
+    names, rows = [x.name, y.name], dict[int, Any]()
+    job = Job(Rows, freed(plant, names), x, y.name, tolerance, long_run)
+    complete(job, y.values, rows.__setitem__, workers, checkpoint, progress)
+    points, bifurcations = [], []
+    for number, at in enumerate(y.values):
+        row, special = rows.pop(number)
+        points += [{"values": [item.pop("value"), at], **item} for item in row]
+        bifurcations += [item | {"at": at} for item in special]
+    units = plant.units | {"period": plant.layout.time_unit.text}
+    located = [
+        {"type": item["type"], x.name: item["value"], y.name: item["at"]} | item["outputs"]
+        for item in bifurcations
+    ]
+    tables = {
+        "points": records(point_rows(points, names), units),
+        "bifurcations": records(located, units)
+        if located
+        else table({name: [] for name in ("type", *names)}, units),
+    }
+    found = {"points": points, "bifurcations": bifurcations, "tables": tables, "warnings": failures(points)}
+    return summary.answer(plant, "map", "solved", "pseudo-arclength continuation", varied=names, **found)

@@ -1,0 +1,113 @@
+"""Probability distributions of parameters, as a plant file's `uncertainty` table gives them."""
+
+import math
+import re
+from dataclasses import dataclass
+from statistics import NormalDist
+
+from wwopt.description.document import Place, Table
+from wwopt.description.parameters import Parameter, Parameters
+from wwopt.description.units import Unit, finite, parse_unit, require
+from wwopt.errors import InputError, suggestion
+
+_FORMS = {
+    "normal": (("mean", "sd"), "sd must be positive"),
+    "lognormal": (("median", "geometric sd"), "the median must be positive and the geometric sd above 1"),
+    "uniform": (("low", "high"), "low must be below high"),
+    "triangular": (("low", "mode", "high"), "low must be below high, with the mode between them"),
+}
+_STANDARD = NormalDist()
+_LEAST_KEPT = 0.01
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Truncated to the bounds of its parameter."""
+
+    parameter: Parameter
+    place: Place
+    kind: str
+    numbers: tuple[float, ...]
+    unit: Unit
+    """That of `numbers`."""
+
+    @property
+    def sound(self) -> bool:
+        first, last = self.numbers[0], self.numbers[-1]
+        if self.kind == "normal":
+            return last > 0
+        if self.kind == "lognormal":
+            return first > 0 and last > 1
+        return first < last and first <= self.numbers[1] <= last
+
+    @property
+    def kept(self) -> tuple[float, float]:
+        """The shares of the whole distribution below the parameter's lower and its upper bound."""
+        lower, upper = self.parameter.lower, self.parameter.upper
+        return (
+            0.0 if lower is None else self._share(self.unit.from_base(lower)),
+            1.0 if upper is None else self._share(self.unit.from_base(upper)),
+        )
+
+    def quantiles(self, shares: list[float]) -> list[float]:
+        """In base units."""
+        low, high = self.kept
+        inside = (min(max(low + share * (high - low), 1e-15), 1 - 1e-15) for share in shares)
+        return [self.unit.to_base(self._value(share)) for share in inside]
+
+    def _share(self, value: float) -> float:
+        first, last = self.numbers[0], self.numbers[-1]
+        if self.kind == "normal":
+            return _STANDARD.cdf((value - first) / last)
+        if self.kind == "lognormal":
+            return _STANDARD.cdf(math.log(value / first, last)) if value > 0 else 0.0
+        along = min(max((value - first) / (last - first), 0.0), 1.0)
+        if self.kind == "uniform" or along in (0, 1):
+            return along
+        mode = (self.numbers[1] - first) / (last - first)
+        return along**2 / mode if along < mode else 1 - (1 - along) ** 2 / (1 - mode)
+
+    def _value(self, share: float) -> float:
+        first, last = self.numbers[0], self.numbers[-1]
+        if self.kind == "normal":
+            return first + last * _STANDARD.inv_cdf(share)
+        if self.kind == "lognormal":
+            return first * last ** _STANDARD.inv_cdf(share)
+        if self.kind == "triangular":
+            mode = (self.numbers[1] - first) / (last - first)
+            share = math.sqrt(share * mode) if share < mode else 1 - math.sqrt((1 - share) * (1 - mode))
+        return first + share * (last - first)
+
+
+def read_distributions(table: Table, parameters: Parameters) -> dict[str, Distribution]:
+    found = {}
+    for name in table:
+        with (table.place / name).blamed():
+            if name not in parameters:
+                raise InputError(f"unknown parameter '{name}'. {suggestion(name, parameters)}")
+            found[name] = _read(table.get(name), parameters[name], table.place / name)
+    return found
+
+
+def _read(text: object, parameter: Parameter, place: Place) -> Distribution:
+    parts = re.fullmatch(r"\s*(\w+)\s*\(([^)]*)\)(.*)", text, re.S) if isinstance(text, str) else None
+    if not parts:
+        raise InputError('a distribution is text such as "normal(0.5, 0.05) 1/d" or "uniform(2, 4)".')
+    if (kind := parts[1]) not in _FORMS:
+        raise InputError(f"no distribution is called '{kind}'. {suggestion(kind, _FORMS)}")
+    names, rule = _FORMS[kind]
+    form = f"{kind}({', '.join(names)})"
+    try:
+        numbers = tuple(finite(part) for part in parts[2].split(","))
+    except ValueError:
+        numbers = ()
+    if len(numbers) != len(names):
+        raise InputError(f"write {form} with {len(names)} finite numbers, and any unit after the bracket.")
+    unit = require(parse_unit(parts[3]), parameter.unit.dimension) if parts[3].strip() else parameter.unit
+    found = Distribution(parameter, place, kind, numbers, unit)
+    if not found.sound:
+        raise InputError(f"in {form}, {rule}. Mend the numbers.")
+    low, high = found.kept
+    if high - low < _LEAST_KEPT:
+        raise InputError(f"this lies outside the bounds of {parameter.name}. Check its numbers and its unit.")
+    return found
