@@ -3,21 +3,19 @@
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from wwopt.cli.arguments import assignments
 from wwopt.cli.loading import load_plant
 from wwopt.cli.progress import progress_bar
 from wwopt.cli.reply import Reply
 from wwopt.cli.solver import default_solver
+from wwopt.description.document import argument
 from wwopt.errors import InputError, WwoptError
 from wwopt.plant import Plant, Progress
 from wwopt.results.result import Result
+from wwopt.results.section import Section
 
-if TYPE_CHECKING:
-    from wwopt.results.overview import Section
-
-_SUFFIXES = {"out": (".csv", ".xlsx", ".json"), "report": (".html",), "plot": (".png", ".svg", ".pdf")}
 _PARALLEL = ("workers", "scheduler")
 
 
@@ -85,18 +83,24 @@ def _destinations(options: Namespace, inputs: Sequence[Path]) -> list[Path]:
     """The files for the result, checked now so that no long run ends in a refusal."""
     asked = [("out", path) for path in options.out]
     asked += [(flag, path) for flag in ("report", "plot", "checkpoint") if (path := vars(options).get(flag))]
-    for index, (flag, path) in enumerate(asked):
-        from wwopt.results.files import check_destination
+    if not asked:
+        return []
+    from wwopt.results.files import FIGURES, TABLES, check_destination
 
-        check_destination(path, _SUFFIXES.get(flag, (path.suffix.lower(),)), inputs)
-        if any(path.resolve() == earlier.resolve() for _, earlier in asked[:index]):
-            raise InputError(f"--{flag}: {path} is named twice. Give each file a name of its own.")
-    return [path for flag, path in asked if flag in _SUFFIXES]
+    suffixes = {"out": (*TABLES, ".json"), "report": (".html",), "plot": FIGURES}
+    seen = set()
+    for flag, path in asked:
+        with argument(f"--{flag}").blamed():
+            whole = check_destination(path, suffixes.get(flag, (path.suffix.lower(),)), inputs).resolve()
+            if whole in seen:
+                raise InputError(f"{path} is named twice. Give each file a name of its own.")
+        seen.add(whole)
+    return [path for flag, path in asked if flag in suffixes]
 
 
-def _sections(result: Result, saved: Iterable[Path]) -> Iterator["Section"]:
-    from wwopt.results.overview import Section, sections
+def _sections(result: Result, saved: Iterable[Path]) -> Iterator[Section]:
+    from wwopt.results.overview import sections
 
     yield from sections(result)
-    if lines := [f"Wrote {path}" for path in saved]:
+    if lines := tuple(f"Wrote {path}" for path in saved):
         yield Section("", lines)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from wwopt.errors import InfeasibleError, InputError, WwoptError
 
 if TYPE_CHECKING:
-    from wwopt.results.overview import Section
+    from wwopt.results.section import Section
 
 
 class Interrupted(WwoptError):
@@ -21,9 +21,13 @@ class Reply(NamedTuple):
     document: Callable[[], Mapping[str, Any]] = dict
     sections: Callable[[], Iterable["Section"]] | None = None
     error: WwoptError | None = None
+    own_status: int = 0
+    """The exit status that a study returned."""
 
     @property
     def exit_status(self) -> int:
+        if self.own_status:
+            return self.own_status
         if isinstance(self.error, Interrupted):
             return 130
         return 2 if isinstance(self.error, InputError) else int(self.error is not None)

@@ -7,14 +7,12 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from wwopt.results.overview import Section
+from wwopt.results.section import Section
 
 _GAP = "  "
 _NARROWEST_PROSE = 18
-_NUMBER = re.compile(r"[-+<>]? ?[\d.][\d.,]*(e[-+]?\d+)?( ?%)?|-?|-?inf|nan|n/a|undefined")
 # Control characters, line breaks, the marks that reorder text, and undecodable bytes of a path.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -26,9 +24,10 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(" ", text)
 
 
-def render(sections: Iterable["Section"]) -> str:
+def render(sections: Iterable[Section]) -> str:
     width = max(shutil.get_terminal_size().columns, 40)
-    lines = [line for section in sections for line in (("", ""), *_section(section, width))][1:]
+    filled = (section for section in sections if section.lines or section.rows)
+    lines = [line for section in filled for line in (("", ""), *_section(section, width))][1:]
     if not sys.stdout.isatty():
         return "".join(f"{text}\n" for text, _ in lines)
     from rich.console import Console
@@ -40,23 +39,21 @@ def render(sections: Iterable["Section"]) -> str:
     return captured.get()
 
 
-def _section(section: "Section", width: int) -> Iterator[Line]:
+def _section(section: Section, width: int) -> Iterator[Line]:
     colour = "yellow" if section.warning else ""
     if section.title:
         yield from ((text, f"bold {colour}") for text in _wrapped(section.title, width))
     for line in section.lines:
-        yield from ((text, colour) for text in _wrapped(line, width, indent="  "))
+        yield from ((text, colour) for text in _wrapped(line, width))
     if section.rows:
-        yield from _table(section.header, section.rows, width)
+        yield from _table(section, width)
 
 
-def _wrapped(text: str, width: int, indent: str = "") -> list[str]:
+def _wrapped(text: str, width: int) -> list[str]:
     text = printable(text)
     if len(text) <= width:
         return [text]
-    return textwrap.wrap(
-        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
+    return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
 
 
 def _cells(text: str) -> int:
@@ -74,22 +71,18 @@ class _Column(NamedTuple):
     most: int
 
     @classmethod
-    def of(cls, head: str, texts: Sequence[str]) -> "_Column":
+    def of(cls, head: str, texts: Sequence[str], numeric: bool) -> "_Column":
         head, cells = printable(head), [printable(text) for text in texts]
         widest = max(map(_cells, cells))
         word = max((_cells(word) for text in (head, *cells) for word in text.split()), default=0)
-        numeric = all(_NUMBER.fullmatch(cell) for cell in cells)
         return cls(head, cells, numeric, max(word, min(widest, _NARROWEST_PROSE)), max(widest, _cells(head)))
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]], width: int) -> Iterator[Line]:
-    heads = header or [""] * len(rows[0])
-    first, *others = (
-        _Column.of(head, [row[index] if index < len(row) else "" for row in rows])
-        for index, head in enumerate(heads)
-    )
+def _table(section: Section, width: int) -> Iterator[Line]:
+    heads = section.header or [""] * len(section.rows[0])
+    first, *others = map(_Column.of, heads, zip(*section.rows, strict=True), section.numeric)
     blocks = [[first]]
-    for column in filter(lambda column: any(column.cells), others):
+    for column in others:
         if len(blocks[-1]) > 1 and _span([item.least for item in (*blocks[-1], column)]) > width:
             blocks.append([first])
         blocks[-1].append(column)
@@ -97,7 +90,7 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]], width: int) -> 
         if index:
             yield "", ""
         widths = _widths(block, width)
-        if header:
+        if section.header:
             yield from ((text, "") for text in _row([column.head for column in block], block, widths))
             yield _GAP + _GAP.join("-" * size for size in widths), "dim"
         for cells in zip(*(column.cells for column in block), strict=True):

@@ -1,0 +1,131 @@
+"""The commands `show` and `check`, for a plant or a kinetics file."""
+
+from argparse import Namespace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from wwopt.cli import facts
+from wwopt.cli.facts import Record
+from wwopt.cli.loading import load_either
+from wwopt.cli.reply import Reply
+from wwopt.description.kinetics import Kinetics
+from wwopt.description.plausibility import implausible
+from wwopt.results.section import Section, tabulated
+from wwopt.results.wording import counted, heading, number
+
+_NO_SOURCE = "No source is given."
+
+
+def show(options: Namespace) -> Reply:
+    found = _facts(options)
+    body = _plant if found["kind"] == "plant" else _kinetics
+    head = Section(found["title"] or options.plant, (found["source"] or _NO_SOURCE,))
+    return Reply(lambda: found, lambda: [head, *_remarks(found), *body(found)])
+
+
+def check(options: Namespace) -> Reply:
+    found = _facts(options)
+    parts = ("reactors", "outputs", "problems") if found["kind"] == "plant" else ("components", "parameters")
+    counts = ", ".join(counted(len(found[key]), key[:-1]) for key in parts)
+    conserved = [row for kinetics in found.get("kinetics", [found]) for row in kinetics["conserved"]]
+    head = Section(found["title"], (f"{options.plant} is a valid {found['kind']} file: {counts}.",))
+    document = {key: found[key] for key in ("kind", "title", "warnings", "notes")} | {"conserved": conserved}
+    return Reply(lambda: document, lambda: [head, *_remarks(found), _conservation(conserved)])
+
+
+def _facts(options: Namespace) -> Record:
+    loaded = load_either(options, "plants", "kinetics")
+    if isinstance(loaded, Kinetics):
+        return {"kind": "kinetics", "warnings": [], "notes": []} | facts.of_kinetics(loaded)
+    plant, notes = loaded.plant, []
+    if series := plant.layout.series:
+        read = f"{len(series.times)} rows over {number(series.span)} d give {', '.join(series.columns)}."
+        notes = [read, *series.notes]
+    return {"kind": "plant", "warnings": list(implausible(plant)), "notes": notes} | facts.of_plant(plant)
+
+
+def _remarks(found: Record) -> list[Section]:
+    return [
+        Section("Warnings", tuple(found["warnings"]), warning=True),
+        Section("Series", tuple(found["notes"])),
+    ]
+
+
+def _table(
+    title: str, records: Sequence[Record], *lines: str, units: Mapping[str, str] | None = None
+) -> Section:
+    rows = [row for record in records for row in _rows(record)]
+    header = [heading(key.capitalize(), (units or {}).get(key, "")) for key in (rows[0] if rows else ())]
+    cells = (
+        [value if isinstance(value, str) else number(value, 7) for value in row.values()] for row in rows
+    )
+    return tabulated(title, header, cells, *lines)
+
+
+def _rows(record: Record) -> list[Record]:
+    """A formula goes under the meaning, since both may be long."""
+    if not record.keys() >= {"meaning", "formula"}:
+        return [record]
+    own = {key: value for key, value in record.items() if key != "formula"}
+    first, *more = [*filter(None, (record["meaning"], record["formula"] and f"= {record['formula']}"))] or [
+        ""
+    ]
+    return [own | {"meaning": first}, *(dict.fromkeys(own, "") | {"meaning": text} for text in more)]
+
+
+def _plant(found: Record) -> Iterator[Section]:
+    yield _table("Parameters", found["parameters"])
+    yield _table("Influent", found["influent"])
+    yield _table("Reactors", found["reactors"], units=found["units"])
+    yield _table("Flows", found["flows"])
+    yield _table("Settler", [{"setting": key, "value": text} for key, text in found["settler"].items()])
+    yield _table("Targets", found["targets"], "The tables above give these inputs' starting values.")
+    yield _table("Outputs", found["outputs"])
+    for problem in found["problems"]:
+        yield Section(f"Problem {problem['name']}", tuple(f"  {line}" for line in _problem(problem)))
+    for kinetics in found["kinetics"]:
+        yield Section(f"Kinetics: {kinetics['title'] or 'untitled'}", (kinetics["source"] or _NO_SOURCE,))
+        yield from _kinetics(kinetics)
+
+
+def _problem(problem: Record) -> Iterable[str]:
+    yield f"{problem['sense']} {problem['objective']}{', over stable operation' * problem['stable']}"
+    for item in problem["decisions"]:
+        span = f"vary {item['name']} from {number(item['min'])} to {number(item['max'])} {item['unit']}"
+        pieces = [f"in {item[kind]} {kind}" for kind in ("zones", "steps") if kind in item]
+        yield ", ".join([span.rstrip(), *pieces, *["per scenario"] * item["per_scenario"]])
+    yield from (f"with {' + '.join(split)} = 1" for split in problem["splits"])
+    yield from (f"subject to {limit}" for limit in problem["limits"])
+    if problem["scenarios"]:
+        yield f"in the scenarios {', '.join(problem['scenarios'])}"
+
+
+def _kinetics(found: Record) -> Iterator[Section]:
+    yield _table("Components", found["components"])
+    yield _table("Kinetic parameters", found["parameters"])
+    rows = {process["name"]: process["stoichiometry"] for process in found["processes"]}
+    names = [item["name"] for item in found["components"]]
+    made = list(dict.fromkeys([*names, *(name for row in rows.values() for name in row)]))
+    matrix = (
+        (process, *(number(row[name]["value"], 4) if name in row else "" for name in made))
+        for process, row in rows.items()
+    )
+    note = "What each process makes for one unit of its rate."
+    yield tabulated("Petersen matrix", ("Process", *made), matrix, note)
+    for process in found["processes"]:
+        shares = ((name, share["formula"]) for name, share in process["stoichiometry"].items())
+        lines = (process["meaning"],) if process["meaning"] else ()
+        yield Section(f"Process {process['name']}", lines, rows=(("rate", process["rate"]), *shares))
+    yield _table("Terms", found["terms"])
+    yield _table("Composites", found["composites"])
+    yield _table("Influent from laboratory measures", found["fractionation"])
+    yield _conservation(found["conserved"])
+
+
+def _conservation(conserved: Sequence[Record]) -> Section:
+    if not conserved:
+        advice = "No conserved quantity is declared, so a slip in the stoichiometry would go unseen."
+        return Section("Conservation", (advice,))
+    rows = dict.fromkeys(
+        (row["name"], number(row["imbalance"], 2) if row["imbalance"] > 1e-13 else "0") for row in conserved
+    )
+    return tabulated("Conservation", ("Conserved", "Largest relative imbalance of a process"), rows)

@@ -1,0 +1,154 @@
+"""The command `new`: a plant as one file that explains itself."""
+
+import tomllib
+from argparse import Namespace
+from collections.abc import Iterator, Mapping
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+from wwopt.cli.arguments import assignments
+from wwopt.cli.loading import Loaded, load_plant
+from wwopt.cli.reply import Reply
+from wwopt.cli.terminal import printable
+from wwopt.cli.toml_text import key, value
+from wwopt.description.catalogue import shipped
+from wwopt.description.parameters import unit_written
+from wwopt.description.plant import Description
+from wwopt.errors import InputError
+from wwopt.results.files import check_destination, write_atomically
+from wwopt.results.section import Section
+
+_WIDTH = 110
+_OPENING = """\
+# A plant for wwopt. Edit it, then run 'wwopt check', 'wwopt show' or 'wwopt solve' on it.
+# A value is a number, a number with its unit ("4 h") or a formula of the parameters ("theta * Q")."""
+_HEAD = {
+    "format": "",
+    "title": "",
+    "source": "",
+    "time_unit": "times and rates are reported in this",
+    "kinetics": "a name from 'wwopt list', or the path of a file",
+}
+# In the order in which the water meets them.
+_SECTIONS = {
+    "parameters": "Any of these can be set (--set), swept or optimised. So can those of the kinetics, which\n"
+    "'wwopt show' lists: name one here to give it another value.",
+    "influent": "The flow and the concentrations. A component that is left out is zero.",
+    "series": "Measured data. Its columns take the place of the influent's values and of parameters.",
+    "reactors": "In the order of the flow. The type is tank (the default), plug_flow or dispersed_flow.\n"
+    "'feed' is a reactor's share of the influent; without any, the first takes it all.",
+    "recycles": "Pumped from the outlet of one reactor to the inlet of another.",
+    "side_streams": "Reactors beside the line, each with a flow of its own.",
+    "settler": "The type is compaction or layered. Sludge returns to the first reactor, or to 'return_to'.",
+    "targets": "Each holds a quantity at a value, by solving for one parameter.",
+    "outputs": "Formulas over the plant. Sludge age, loading and the like are added wherever they apply.",
+    "problems": "Design questions for 'wwopt optimize'. The first is the default; --problem names another.",
+    "uncertainty": "Distributions for 'wwopt uncertainty'.",
+}
+
+
+def new(options: Namespace) -> Reply:
+    path = check_destination(options.file, (".toml",))
+    if path.exists() or path.is_symlink():
+        raise InputError(f"{path}: this file exists, and new never overwrites. Choose another name.")
+    loaded = load_plant(options)
+    content = _portable(loaded)
+    for name in assignments("--set", options.set):
+        _revalue(content.setdefault("parameters", {}), name, loaded.plant)
+    write_atomically(path, "\n".join([*_lines(content, loaded.plant), ""]).encode(errors="replace"))
+    said = f"Wrote {path}. Edit it, then run 'wwopt check' and 'wwopt solve' on it."
+    return Reply(lambda: {"file": str(path)}, lambda: [Section("", (said,))])
+
+
+def _portable(loaded: Loaded) -> dict[str, Any]:
+    """The plant with kinetics and series by shipped name or whole path, so that the copy works anywhere."""
+    sources = [source for source in loaded.plant.place.sources if source.under]
+    named = [(name, tomllib.loads(path.read_text("utf-8"))) for name, path in shipped("kinetics").items()]
+    named += [(_whole(source.label), tomllib.loads(source.text)) for source in sources]
+
+    def by_name(table: Mapping[str, Any]) -> dict[str, Any]:
+        names = [name for name, kinetics in named if kinetics == table.get("kinetics")]
+        return {**table, "kinetics": names[0]} if names else dict(table)
+
+    content = by_name(loaded.content)
+    if "side_streams" in content:
+        content["side_streams"] = [by_name(stream) for stream in content["side_streams"]]
+    if "file" in content.get("series", {}):
+        content["series"] = {**content["series"], "file": _whole(content["series"]["file"])}
+    return content
+
+
+def _whole(path: str) -> str:
+    return Path(path).resolve().as_posix()
+
+
+def _revalue(parameters: dict[str, Any], name: str, plant: Description) -> None:
+    item, old = plant.layout.parameters[name], parameters.get(name)
+    entry = dict(old) if isinstance(old, Mapping) else {}
+    entry["value"] = item.text()
+    if item.formula:
+        entry["unit"] = item.unit.text
+    elif item.kind == "constant" and not item.unit.text:
+        entry["value"] = tomllib.loads(f"number = {item.text()}")["number"]
+    parameters[name] = entry
+
+
+def _lines(content: Mapping[str, Any], plant: Description) -> Iterator[str]:
+    yield _OPENING
+    yield from takewhile(lambda line: line.startswith("#"), plant.place.sources[0].text.splitlines())
+    plain = [name for name in _HEAD if name in content and not isinstance(content[name], Mapping)]
+    for name in plain:
+        yield _commented(f"{name} = {value(content[name])}", _HEAD[name])
+    for name in dict.fromkeys([*_SECTIONS, *content]):
+        if name in plain or not content.get(name):
+            continue
+        yield ""
+        yield from (f"# {line}" for line in _SECTIONS.get(name, "").splitlines())
+        if name == "parameters":
+            yield from _parameters(content[name], plant)
+            continue
+        for index, (header, table) in enumerate(_tables(name, content[name])):
+            yield from [""] * bool(index) + [header]
+            yield from _entries(table)
+
+
+def _tables(name: str, section: Any) -> list[tuple[str, Mapping[str, Any]]]:
+    if isinstance(section, list):
+        return [(f"[[{name}]]", table) for table in section]
+    if name == "problems":
+        return [(f"[{name}.{key(problem)}]", table) for problem, table in section.items()]
+    return [(f"[{name}]", section)]
+
+
+def _parameters(entries: Mapping[str, Any], plant: Description) -> Iterator[str]:
+    yield "[parameters]"
+    for name, entry in entries.items():
+        entry = dict(entry) if isinstance(entry, Mapping) else {"value": entry}
+        if entry.get("unit") == unit_written(entry["value"]) != "":
+            del entry["unit"]
+        if list(entry) == ["value"]:  # its meaning, if it has one, is in the kinetics
+            yield _commented(f"{key(name)} = {value(entry['value'])}", plant.layout.parameters[name].meaning)
+        else:
+            yield from _entries({name: entry})
+
+
+def _entries(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """A line for each key. What is nested or long is spread over several."""
+    for name, item in table.items():
+        path = prefix + key(name)
+        line = f"{path} = {value(item)}"
+        if (
+            isinstance(item, Mapping)
+            and item
+            and (len(line) > _WIDTH or any(isinstance(part, Mapping) for part in item.values()))
+        ):
+            yield from _entries(item, f"{path}.")
+        elif isinstance(item, list) and len(line) > _WIDTH:
+            yield from (f"{path} = [", *(f"    {value(part)}," for part in item), "]")
+        else:
+            yield line
+
+
+def _commented(line: str, comment: str) -> str:
+    return f"{line}  # {printable(comment)}" if comment else line
