@@ -1,9 +1,11 @@
 """The `wwopt` command: a thin layer over the public API. Nothing heavy loads before it is needed."""
 
+import codecs
 import gc
 import io
 import os
 import sys
+import unicodedata
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from importlib import import_module
@@ -20,9 +22,10 @@ def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and models make many objects and little garbage.
     gc.set_threshold(200_000)
+    codecs.register_error("wwopt.plainer", _plainer)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="wwopt.plainer")
     try:
         status = run(sys.argv[1:])
         sys.stdout.flush()
@@ -35,6 +38,15 @@ def main() -> int:
             print(f"Error: the output cannot be written ({error.strerror}).", file=sys.stderr)
     gc.freeze()  # spares the collection at exit
     return status
+
+
+def _plainer(error: UnicodeError) -> tuple[str, int]:
+    """Stand-ins for what the terminal's encoding lacks, so that m³ is m3 and no unit is lost."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = unicodedata.normalize("NFKD", error.object[error.start : error.end])
+    known = {"μ": "u", "°": "deg", "≤": "<=", "≥": ">="}
+    plain = "".join(known.get(letter, letter) for letter in text if not unicodedata.combining(letter))
+    return plain.encode("ascii", "replace").decode(), error.end
 
 
 def run(words: Sequence[str]) -> int:
@@ -67,7 +79,7 @@ def _explained(error: BaseException) -> WwoptError:
     if isinstance(error, WwoptError):
         return error
     if isinstance(error, KeyboardInterrupt):
-        return Interrupted("interrupted.")
+        return Interrupted("the run was interrupted.")
     cause = " ".join(str(error).split())[:200].rstrip(".")
     return WwoptError(
         f"wwopt met a fault of its own ({type(error).__name__}: {cause}). "

@@ -33,15 +33,6 @@ def _whole(least: int) -> Callable[[str], int]:
     return read
 
 
-def _share(text: str) -> float:
-    try:
-        if 0 < float(text) < 1:
-            return float(text)
-    except ValueError:
-        pass
-    raise ArgumentTypeError(f"give a number between 0 and 1, such as 1e-5, not '{text}'")
-
-
 def _solver(use: str) -> Option:
     return _value("--solver", "ROUTE", f"embedded, cyipopt, ipopt or the path of an executable. {use}")
 
@@ -51,7 +42,7 @@ def _analysis(solver_use: str, *own: Option) -> list[Option]:
         _value("plant", "PLANT", "a plant file, or the name of a shipped plant"),
         *own,
         *_CHANGES,
-        _value("--tolerance", "SHARE", "relative accuracy of the outputs (default: 1e-4)", type=_share),
+        _value("--tolerance", "SHARE", "relative accuracy of the outputs (default: 1e-4)", type=float),
         _solver(solver_use),
         _many("--out", "FILE", "save the result as .csv, .xlsx or .json", type=Path),
         _value("--plot", "FILE", "draw the result as .png, .svg or .pdf", type=Path),

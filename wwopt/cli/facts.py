@@ -86,6 +86,10 @@ def of_plant(plant: Description) -> Record:
             for name, item in plant.outputs.items()
         ],
         "problems": [_problem(problem) for problem in plant.problems.values()],
+        "uncertainty": [
+            {"name": name, "distribution": text}
+            for name, text in plant.document.get("uncertainty", {}).items()
+        ],
         "kinetics": [of_kinetics(item, scope) for item in kinetics],
     }
 

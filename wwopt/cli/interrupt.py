@@ -1,5 +1,6 @@
 """Ctrl-C, also inside compiled solvers."""
 
+import logging
 import signal
 import threading
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ def interruptible() -> Iterator[None]:
     def stop(*_: object) -> None:
         nonlocal pressed
         pressed = True
+        logging.disable()  # Pyomo would report the component that it was building
         raise KeyboardInterrupt
 
     before = signal.getsignal(signal.SIGINT)
@@ -26,4 +28,5 @@ def interruptible() -> Iterator[None]:
     finally:
         signal.signal(signal.SIGINT, before)
         if pressed:
+            logging.disable(logging.NOTSET)
             raise KeyboardInterrupt

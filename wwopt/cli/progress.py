@@ -50,7 +50,7 @@ class _Bar(threading.Thread):
             self.draw(line(f"{spinner} {self.label}", *self.state, time.monotonic() - began))
 
     def draw(self, text: str) -> None:
-        # Straight to the descriptor: a worker forked meanwhile must not inherit a stream's lock.
+        # Straight to the descriptor: Pyomo swaps sys.stderr while a solver runs.
         with suppress(OSError):
             text = text[: (os.get_terminal_size(self.descriptor).columns or 80) - 1]
             if text or self.drawn:

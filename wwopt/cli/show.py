@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from wwopt.cli import facts
 from wwopt.cli.facts import Record
 from wwopt.cli.loading import load_either
+from wwopt.cli.progress import progress_bar
 from wwopt.cli.reply import Reply
 from wwopt.description.kinetics import Kinetics
 from wwopt.description.plausibility import implausible
@@ -33,12 +34,13 @@ def check(options: Namespace) -> Reply:
 
 
 def _facts(options: Namespace) -> Record:
-    loaded = load_either(options, "plants", "kinetics")
+    with progress_bar(options.command):  # a long series takes seconds to read
+        loaded = load_either(options, "plants", "kinetics")
     if isinstance(loaded, Kinetics):
         return {"kind": "kinetics", "warnings": [], "notes": []} | facts.of_kinetics(loaded)
     plant, notes = loaded.plant, []
     if series := plant.layout.series:
-        read = f"{len(series.times)} rows over {number(series.span)} d give {', '.join(series.columns)}."
+        read = f"{len(series.times)} points over {number(series.span)} d give {', '.join(series.columns)}."
         notes = [read, *series.notes]
     return {"kind": "plant", "warnings": list(implausible(plant)), "notes": notes} | facts.of_plant(plant)
 
@@ -82,6 +84,7 @@ def _plant(found: Record) -> Iterator[Section]:
     yield _table("Outputs", found["outputs"])
     for problem in found["problems"]:
         yield Section(f"Problem {problem['name']}", tuple(f"  {line}" for line in _problem(problem)))
+    yield _table("Uncertainty", found["uncertainty"])
     for kinetics in found["kinetics"]:
         yield Section(f"Kinetics: {kinetics['title'] or 'untitled'}", (kinetics["source"] or _NO_SOURCE,))
         yield from _kinetics(kinetics)
