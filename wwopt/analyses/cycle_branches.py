@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wwopt.analyses.checks import Meshes, converged, verified
+from wwopt.analyses.checks import verified
 from wwopt.analyses.cycles import NATURAL_ORDER, as_cycle, closed, remeshed, swing, with_multipliers
+from wwopt.analyses.refinement import Meshes, converged
 from wwopt.analyses.state import State
 from wwopt.analyses.steady import SteadySolver
 from wwopt.errors import SolveError

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from wwopt.analyses.checks import MOST_UNKNOWNS, Meshes, converged, verified
+from wwopt.analyses.checks import verified
 from wwopt.analyses.course import Course
 from wwopt.analyses.model import Model
+from wwopt.analyses.refinement import MOST_UNKNOWNS, Meshes, converged
 from wwopt.analyses.state import State
 from wwopt.analyses.steady import SteadySolver
 from wwopt.analyses.targets import meet_targets

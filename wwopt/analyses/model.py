@@ -55,6 +55,9 @@ class Model:
         organisms = dict.fromkeys(name for item in self.layout.vessels for name in item.kinetics.organisms)
         self.organisms = {name: np.flatnonzero(self.kinds == name) for name in organisms}
         self.living = np.isin(self.kinds, list(organisms))
+        scarce = [name for item in self.layout.vessels for name in item.kinetics.exhaustible]
+        self.exhaustible = np.isin(self.kinds, scarce)
+        self._rates: dict[tuple[str, bool], Compiled] = {}
         self._measures: dict[tuple[Node, ...], Measure] = {}
 
     def vector(self, values: Values) -> np.ndarray:
@@ -78,6 +81,17 @@ class Model:
     def evaluator(self, expressions: Sequence[Any]) -> Compiled:
         """Pyomo expressions of this model as a function of `x` and `p`."""
         return Compiled([self.system.x, self.system.p], [self.translate(expressions)])
+
+    def rates(self, reactor: str, x: np.ndarray, p: np.ndarray, edges: bool = False) -> np.ndarray:
+        """The rates of a reactor's processes, as [instant, node or element's left edge, process]."""
+        unit = self.sheet.units[reactor]
+        processes = unit.reactor.kinetics.stoichiometry
+        if (reactor, edges) not in self._rates:
+            starts = enumerate(unit.mesh.edges[:-1].tolist())
+            cells = [unit.at(edge, element) for element, edge in starts] if edges else unit.cells
+            self._rates[reactor, edges] = self.evaluator([cell[name] for cell in cells for name in processes])
+        shape = (len(x), len(unit.mesh) if edges else len(unit.cells), len(processes))
+        return self._rates[reactor, edges](x, p)[0].reshape(shape)
 
     @cached_property
     def outputs(self) -> "Measure":

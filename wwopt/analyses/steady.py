@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wwopt.analyses.checks import Meshes, converged, unphysical, verified
+from wwopt.analyses.checks import unphysical, verified
 from wwopt.analyses.model import Model
+from wwopt.analyses.refinement import Meshes, converged
 from wwopt.analyses.state import State
 from wwopt.analyses.targets import meet_targets
 from wwopt.blocks.reactor import first_mesh

@@ -67,6 +67,10 @@ class Unit:
     def from_base(self, value: Any) -> Any:
         return (value - self.offset) / self.factor
 
+    def show(self, value: float, digits: int = 6) -> str:
+        """A value in base units, as text in this unit."""
+        return f"{self.from_base(value):.{digits}g} {self.text}".strip()
+
 
 _GALLON = 0.003785411784
 _TABLE: list[tuple[str, Dimension, float]] = [

@@ -45,7 +45,7 @@ class Mesh:
     """The edges that must stay: the ends, and wherever an input jumps or bends."""
 
     @classmethod
-    def over(cls, breaks: "np.ndarray | list[float]", elements: int, order: int) -> "Mesh":
+    def over(cls, breaks: "np.ndarray | list[float]", elements: float, order: int) -> "Mesh":
         """A mesh with an edge at each break and no element wider than 1 / `elements`."""
         kept = np.unique(np.round([0.0, *breaks, 1.0], 12))
         widths = np.diff(kept)
@@ -101,6 +101,29 @@ class Mesh:
         blocks = values.reshape(len(self), self.order, -1)
         top = np.abs(_to_legendre(self.order, False)[-1] @ blocks)
         return np.max(top / (np.abs(blocks).max(axis=1) + floor), axis=1)
+
+    def missed(self, nodes: np.ndarray, lefts: np.ndarray) -> np.ndarray:
+        """In each element, the share of an integral that may lie unseen before the first node.
+
+        The arguments are [node or element, instance, quantity]. The evidence is how far the value
+        at the left edge is from what the nodes lead one to expect there.
+        """
+        blocks = nodes.reshape(len(self), self.order, *nodes.shape[1:])
+        expected = np.tensordot(basis(self.order, np.zeros(1), False)[0], blocks, (0, 1))
+        totals = np.tensordot(self.weights, np.abs(nodes), 1).max(axis=0)
+        shares = np.abs(lefts - expected) / (totals + 1e-3 * totals.max(initial=0.0) + 1e-300)
+        return (
+            np.nan_to_num(shares).max(axis=(1, 2), initial=0.0)
+            * self.widths
+            / (self.order * (self.order + 1))
+        )
+
+    def graded(self, excess: np.ndarray) -> "Mesh":
+        """With ever narrower elements towards the left edge of each one whose `excess` is above 1."""
+        cuts = np.clip(np.ceil(np.log(np.maximum(excess, 1.0)) / np.log(40)), 0, 3)
+        offsets = np.outer(self.widths, 0.25 ** np.arange(1, 4))
+        added = (self.edges[:-1, None] + offsets)[(np.arange(3) < cuts[:, None]) & (offsets > 2 * NARROWEST)]
+        return Mesh(np.sort(np.concatenate([self.edges, added])), self.order, self.breaks)
 
     def halved(self) -> "Mesh":
         return Mesh(np.sort(np.concatenate([self.edges, self.middles])), self.order, self.breaks)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-_DENSE_UP_TO = 320
+_DENSE_UP_TO = 500
 Solve = Callable[[np.ndarray], np.ndarray]
 
 

@@ -7,11 +7,11 @@ from itertools import compress, islice
 
 import numpy as np
 
-from wwopt.analyses.checks import MOST_UNKNOWNS
 from wwopt.analyses.cycles import CycleSolver, closed, remeshed
 from wwopt.analyses.design.formulation import VANISHING, Candidate, Formulation, limits_of
 from wwopt.analyses.design.space import Space
 from wwopt.analyses.design.verdict import HOLDS, Design, Optimum, gaps, infeasible
+from wwopt.analyses.refinement import MOST_UNKNOWNS
 from wwopt.analyses.state import State
 from wwopt.analyses.steady import SteadySolver
 from wwopt.analyses.targets import meet_targets, sides
@@ -133,9 +133,10 @@ class Designer:
             setting.row_upper[made.limit_rows] -= shift
 
         allowed = self.tolerance * (20 if self.mesh else 1)
+        near = candidate.states
         for _ in range(_ROUNDS):
             used = candidate.states[0].model.meshes
-            design = self.assess(candidate.vector, candidate.states)
+            design = self.assess(candidate.vector, near)
             errors = design.gaps - gaps(self.space, candidate.measured)
             # An extreme that no limit presses on is not pinned down in the program, and has no error.
             pressing = (np.abs(candidate.prices) * design.sizes > 1e-6 * abs(design.objective)) | (
@@ -154,6 +155,8 @@ class Designer:
                 if not self._refine(used, loss / size):
                     return None
                 shift[:] = 0.0
+                candidate = self._solve(self._on_program(design.states), shifted, candidate)
+                near = candidate.states
             elif design.feasible and np.all(design.excess <= HOLDS - margin / 2):
                 edges = [
                     f"The design is at the edge of what makes sense for {place}." for place in candidate.edges
@@ -163,7 +166,7 @@ class Designer:
                 )
             else:
                 shift = errors + pressing * (margin * design.sizes + inequality * 0.05 * np.abs(errors))
-            candidate = self._solve(self._on_program(design.states), shifted, candidate)
+                candidate, near = self._solve(candidate.states, shifted, candidate), design.states
             if not candidate.solved:
                 return None
         return None

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from wwopt.analyses.checks import exhaustible
 from wwopt.analyses.design.space import Space
 from wwopt.analyses.model import HIGH
 from wwopt.analyses.state import State
@@ -45,7 +44,7 @@ def least_states(state: State) -> np.ndarray:
     """
     model = state.model
     collocated = state.mesh or any(mesh.order > 1 for mesh in model.meshes.values())
-    leeway = np.where(np.isin(model.kinds, exhaustible(state)), 1e-7, np.inf if collocated else 1e-5)
+    leeway = np.where(model.exhaustible, 1e-7, np.inf if collocated else 1e-5)
     least = np.tile(-leeway * state.scale, (len(state.x), 1))
     least[0, model.living] = np.minimum(VANISHING * state.scale.max(), 0.5 * state.x[0, model.living])
     return least

@@ -8,13 +8,13 @@ from itertools import islice
 import numpy as np
 
 from wwopt.analyses.batch.workers import Job, Workers
-from wwopt.analyses.checks import Meshes
 from wwopt.analyses.design.direct import Designer, agree, best
 from wwopt.analyses.design.formulation import Candidate
 from wwopt.analyses.design.long_run import StableSearch
 from wwopt.analyses.design.space import Space, with_decisions
 from wwopt.analyses.design.verdict import Design, report
 from wwopt.analyses.progress import Progress
+from wwopt.analyses.refinement import Meshes
 from wwopt.analyses.state import State
 from wwopt.description.plant import Description, Problem, Values
 from wwopt.description.problems import MOST_STARTS
