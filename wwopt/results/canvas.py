@@ -11,9 +11,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogFormatter
 
-from wwopt.results.wording import heading, listed
+from wwopt.results.wording import heading
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B4C9A", "#7F7F00")
@@ -45,7 +46,7 @@ def panels(count: int, title: str | None = None, most_across: int = 3) -> list[A
     across = min(count, 2 if count == 4 else most_across)
     down = math.ceil(count / across)
     size = (7.0, 4.2) if count == 1 else (4.6 * across, 3.1 * down + 0.3 * bool(title))
-    figure = Sheet(figsize=size, layout="constrained", facecolor="white")
+    figure = Sheet(figsize=size, layout=ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.08), facecolor="white")
     if title:
         figure.suptitle(
             literal(textwrap.fill(title, int(10 * size[0]))), fontsize=11, color=INK, weight="bold"
@@ -85,13 +86,13 @@ def axis_name(names: Sequence[str], units: Mapping[str, str]) -> str:
         return ", ".join(heading(name, units.get(name, "")) for name in names)
     joined = ", ".join(names)
     unit = shared.pop()
-    return heading(joined, unit) if len(joined) <= 24 or len(names) == 1 else unit or listed(names, 3)
+    return heading(joined, unit) if len(joined) <= 24 or len(names) == 1 else unit or "value"
 
 
 def finish(ax: Axes, x: str, y: str, legend_title: str | None = None, beside: bool = False) -> None:
     """Label the axes, and give them a legend if anything on them has a name."""
     ax.set_xlabel(literal(x), fontsize=9.5, color=INK)
-    ax.set_ylabel(literal(y), fontsize=9.5, color=INK)
+    ax.set_ylabel(literal(y if len(y) <= 34 else _in_two(y)), fontsize=9.5, color=INK)
     handles, labels = ax.get_legend_handles_labels()
     named = dict(reversed(list(zip(labels, handles, strict=True))))
     if labels := list(dict.fromkeys(labels)):
@@ -109,12 +110,18 @@ def finish(ax: Axes, x: str, y: str, legend_title: str | None = None, beside: bo
         )
 
 
+def _in_two(text: str) -> str:
+    """A long label on two lines, broken before its unit if that helps."""
+    name, mark, unit = text.rpartition(" [")
+    return f"{name}\n[{unit}" if mark and len(name) <= 38 else textwrap.fill(text, 38)
+
+
 def logarithmic(ax: Axes, which: str) -> None:
     for name in which:
         ax.set(**{f"{name}scale": "log"})
         axis = ax.xaxis if name == "x" else ax.yaxis
         axis.set_major_formatter(_PlainLog())
-        axis.set_minor_formatter(_PlainLog(minor_thresholds=(1, 0.4)))
+        axis.set_minor_formatter(_PlainLog(minor_thresholds=(2, 0.4)))
 
 
 def by_ratios(values: Sequence[float]) -> bool:
@@ -133,7 +140,8 @@ def draw(ax: Axes, x: Any, y: Any, kind: str = "line", **style: Any) -> None:
         "points": {"linestyle": "none", "marker": "o", "markersize": 4.5},
         "steps": {"drawstyle": "steps-post"},
     }
-    ax.plot(x, y, **{"color": next_colour(ax), "linewidth": 1.7} | looks[kind] | style)
+    style = {"color": next_colour(ax), "linewidth": 1.7, **looks[kind], **style}
+    ax.plot(x, y, **style)
 
 
 def bars(

@@ -1,15 +1,16 @@
 """The sections that tell of a design: its decisions, its limits and its scenarios."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from statistics import fmean
 from typing import Any
 
-from wwopt.results.reading import own_first, pieces, shape, spans
+from wwopt.results.reading import pieces, shape, spans, telling
 from wwopt.results.result import Result
 from wwopt.results.section import Section, tabulated
-from wwopt.results.wording import change, defined, heading, listed, number, quantity, runs, thinned
+from wwopt.results.wording import change, heading, listed, number, quantity, runs, thinned
 
 _NOISE = 1e-6
 """An interior-point solver stops about this share short of a bound of zero."""
@@ -29,7 +30,7 @@ def design_sections(result: Result, full: bool) -> Iterator[Section]:
 
 def _cleaned(result: Result, name: str) -> list[float]:
     values = pieces(result.decisions[name])
-    size = max(map(abs, values + pieces(result.baseline.get("decisions", {}).get(name, 0.0))))
+    size = max(map(abs, values + pieces(result.baseline.get("decisions", {}).get(name, 0.01))))
     return [value if abs(value) > _NOISE * size else 0.0 for value in values]
 
 
@@ -63,7 +64,7 @@ def _pieces(result: Result, names: Sequence[str], most: int) -> Section:
     for cells, group in groupby(enumerate(zip(*columns, strict=True), 1), lambda pair: pair[1]):
         places = [place for place, _ in group]
         rows.append(
-            (runs(places), f"{number(edges[places[0] - 1], 3)} to {number(edges[places[-1]], 3)}", *cells)
+            (runs(places), f"{number(edges[places[0] - 1], 4)} to {number(edges[places[-1]], 4)}", *cells)
         )
     title, part = ("Schedule", "Step") if shape(result, names[0]) == "steps" else ("Profile", "Zone")
     header = (part, heading(over.capitalize(), unit), *(heading(name, _unit(result, name)) for name in names))
@@ -91,10 +92,15 @@ def _worth(result: Result, item: Mapping[str, Any]) -> str:
     price, gaining = item["shadow_price"], result.problem.get("sense") == "maximize"
     if not item["binding"]:
         return "nothing: it does not bind"
-    amount = quantity(abs(price), result.units.get("objective", ""), 3)
-    step = f"1 {item['unit']}".strip()
+    # A round step that is small beside the bound, since a shadow price is only a slope.
+    step = (
+        10.0 ** (math.floor(math.log10(abs(item["bound"]))) - 1)
+        if 0 < abs(item["bound"]) < math.inf
+        else 0.01
+    )
+    amount = quantity(abs(price) * step, result.units.get("objective", ""), 3)
     direction = "higher" if (price > 0) == gaining else "lower"
-    return f"{'gains' if gaining else 'saves'} {amount} per {step} {direction}"
+    return f"{quantity(step, item['unit'])} {direction} {'gains' if gaining else 'saves'} {amount}"
 
 
 def _limits(result: Result) -> Section:
@@ -111,7 +117,7 @@ def _limits(result: Result) -> Section:
         for item in limits
     )
     objective = result.problem.get("objective", "the objective")
-    note = f"What a looser bound is worth in {objective}, as a rate that holds for small changes."
+    note = f"What moving each bound would do for {objective}. It holds in proportion for small moves."
     header = ("Limit", "Scenario", "Value", "Bound", "Unit", "Worth of relaxing it")
     return tabulated(
         "Limits", header, rows, note if any(item["binding"] for item in limits) else "No limit binds."
@@ -120,18 +126,18 @@ def _limits(result: Result) -> Section:
 
 def _scenarios(result: Result) -> Section:
     cases = result.scenarios
-    names = dict.fromkeys(name for case in cases.values() for name, value in case.items() if defined(value))
+    names = telling(result, list(cases.values()))
     governing = listed(result.governing)
     note = f"The design is governed by {governing}." if governing else "No scenario has a binding limit."
     if len(cases) > 6:  # too many for a column each
-        shown = own_first(result, names)[:5]
+        shown = names[:5]
         header = ["Scenario", *(heading(name, result.units.get(name, "")) for name in shown)]
         rows = [(key, *(number(case.get(name)) for name in shown)) for key, case in cases.items()]
     else:
         header = ["Output", *cases, "Unit"]
         rows = [
             (name, *(number(case.get(name)) for case in cases.values()), result.units.get(name, ""))
-            for name in own_first(result, names)
+            for name in names
         ]
     detailed = next(iter(result.governing or cases), "")
     return tabulated("Scenarios", header, rows, note, f"Other outputs and figures are those of {detailed}.")

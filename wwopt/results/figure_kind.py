@@ -42,7 +42,7 @@ def sharing(values: Mapping[str, Sequence[float] | np.ndarray], units: Mapping[s
             together = [sizes[other] for other in (*panel, name) if sizes[other] > 0] or [0]
             if (
                 units.get(name) == units.get(panel[0])
-                and max(together) <= 12 * min(together)
+                and max(together) <= 6 * min(together)
                 and len(panel) < 6
             ):
                 panel.append(name)

@@ -61,7 +61,8 @@ class _Plant:
         index = {reactor.name: k for k, reactor in enumerate(layout.reactors)}
         self.pipes = []
         for link in layout.links:
-            flow, side = self.amount(scope(link.flow), FLOW), link.through and self.vessel(link.through)
+            flow = self.amount(scope(link.flow), FLOW)
+            side = self.vessel(link.through) if link.through else None
             text = flow if side else f"{link.name}, {flow}"
             self.pipes.append(_Pipe(index[link.source], index[link.target], text, "recycle", side))
         if settler:
@@ -74,14 +75,14 @@ class _Plant:
 
     def amount(self, value: float, dimension: Dimension) -> str:
         unit = self.layout.display(dimension)
-        return quantity(unit.from_base(value), unit.text, 4)
+        shown = quantity(unit.from_base(value), unit.text, 4)
+        return shown if unit.text else f"{'flow' if dimension == FLOW else 'volume'} {shown}"
 
     def vessel(self, reactor: Reactor) -> _Vessel:
         kind = reactor.type.replace("_", " ")
         if reactor.type == "tank":
             kind = "mixed tank" if reactor.count == 1 else f"{reactor.count} tanks in series"
         lines = [kind, self.amount(self.scope(reactor.volume), VOLUME)]
-        lines[1] = lines[1] if self.layout.display(VOLUME).text else f"volume {lines[1]}"
         zones, rate = max([8, *self.layout.zone_counts(reactor).values()]), self.layout.display(RATE)
         middles = ((k + 0.5) / zones for k in range(zones))
         air = [round(rate.from_base(self.scope.at(place, place)(reactor.kla)), 4) for place in middles]
@@ -145,7 +146,7 @@ class _Row:
         pipes.sort(key=lambda pipe: (pipe.style == "sludge", abs(pipe.source - pipe.target)))
         for lane, pipe in enumerate(pipes):
             boxed = pipe.through if pipe.source in self.members else None
-            room = _HEIGHT / 2 if boxed else 0
+            room = _HEIGHT / 2 if boxed else 0.0
             y = self.depth + _LANE + room
             self.depth = y + room
             yield from self._pipe(pipe, y, 0.08 * (lane % 3), boxed)
@@ -155,8 +156,8 @@ class _Row:
         leaves, arrives = pipe.source in self.members, pipe.target in self.members
         out = self.x(pipe.source, 0.5 if pipe.style == "sludge" else 0.74 + shift)
         into, text = self.x(pipe.target, 0.26 - shift), pipe.text
-        if boxed and arrives:  # the pipes go round the ends of the box
-            out, into = self.x(pipe.source, 0.94), self.x(pipe.target, 0.06)
+        if boxed and pipe.source == pipe.target:
+            into = self.x(pipe.target, 0.46)
         if not leaves:
             out = self.end if backward else self.start
             text += f", from {(pipe.through or vessels[pipe.source]).name}"
@@ -164,23 +165,24 @@ class _Row:
             into, text = self.start if backward else self.end, f"{text}, to {vessels[pipe.target].name}"
         path = [*[(out, self.bottom)] * leaves, (out, y), (into, y), *[(into, self.bottom)] * arrives]
         yield _arrow(path, pipe.style)
-        if boxed:
-            width = max(min(0.76 * self.width, 150), 100)
-            yield from _box(boxed, (out + into - width) / 2, y - _HEIGHT / 2, width)
-            yield _text(text, (out + into) / 2, y - _HEIGHT / 2 - 6)
-        elif abs(out - into) > _LETTER * len(text) or max(out, into) > _WIDTH / 2:
-            fits = abs(out - into) > _LETTER * len(text)
-            yield _text(
-                text,
-                (out + into) / 2 if fits else min(out, into) - 8,
-                y + (-6 if fits else 2),
-                "middle" if fits else "end",
-            )
+        if boxed:  # on top of the pipe, and clear of those that enter the reactor's left end
+            width = max(0.66 * self.width, 92)
+            yield from _box(boxed, self.x(pipe.source, 0.34), y - _HEIGHT / 2, width)
+            yield _text(text, out + 7, y - _HEIGHT / 2 - 8, "start")
         else:
-            yield _text(text, max(out, into) + 8, y + 2, "start")
+            yield _along(text, min(out, into), max(out, into), y)
         if pipe.style == "sludge" and leaves:
             yield _arrow([(out, y), (self.end, y)], "sludge")
             yield _text(f"waste, {self.plant.waste}", self.end - 10, y - 6, "end")
+
+
+def _along(text: str, left: float, right: float, y: float) -> str:
+    """The label of a lane: above it if it fits, or else at the end that has more room."""
+    if right - left > _LETTER * len(text):
+        return _text(text, (left + right) / 2, y - 6)
+    if left > _WIDTH - right:
+        return _text(text, left - 8, y + 2, "end", left - 8)
+    return _text(text, right + 8, y + 2, "start", _WIDTH - right - 8)
 
 
 def _box(vessel: _Vessel, x: float, y: float, width: float) -> list[str]:

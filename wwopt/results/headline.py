@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from wwopt.results.reading import BIFURCATIONS, own_first, regime, rows_of
+from wwopt.results.reading import BIFURCATIONS, own_first, regime, rows_of, telling
 from wwopt.results.result import Result
 from wwopt.results.wording import change, counted, defined, extent, listed, number, percent, quantity
 
@@ -23,22 +23,20 @@ def headline(result: Result) -> str:
     return f"{prefix}{sentence}."
 
 
-def _leading(result: Result) -> list[str]:
-    return [name for name in own_first(result, result.outputs) if defined(result.outputs[name])]
-
-
 def _values(result: Result) -> str:
-    shown = [f"{name} = {quantity(result[name], result.units.get(name, ''), 4)}" for name in _leading(result)]
-    return f", with {listed(shown[:3])}" if shown else ""
+    """The first few outputs: the plant's own, if it has any."""
+    names = telling(result, [result.outputs])
+    names = [name for name in names if name in result.plant.get("outputs", ())] or names
+    return listed([f"{name} = {quantity(result[name], result.units.get(name, ''), 4)}" for name in names[:3]])
 
 
 def _state(result: Result) -> str:
+    values = _values(result)
     if result.period:
         period = quantity(result.period, result.units.get("time", ""))
-        return f"The plant has a cycle of period {period}{_values(result)} over the cycle"
-    if result.stable is False:
-        return f"The plant will not stay at its steady state{_values(result)}"
-    return f"The plant settles at a stable steady state{_values(result)}"
+        return f"The plant has a cycle of period {period}{values and f', over which it averages {values}'}"
+    verb = "will not stay at its" if result.stable is False else "has a stable"
+    return f"The plant {verb} steady state{values and f', with {values}'}"
 
 
 def _states(result: Result) -> str:
@@ -51,7 +49,11 @@ def _states(result: Result) -> str:
 def _simulation(result: Result) -> str:
     course = result.tables["course"]
     span = extent(course["columns"]["time"], course["units"]["time"])
-    return f"The plant was followed from {span}{_values(result)} over that time"
+    return (
+        f"From {span}, the plant averages {_values(result)}"
+        if _values(result)
+        else f"The plant ran from {span}"
+    )
 
 
 def _optimum(result: Result) -> str:
@@ -62,9 +64,9 @@ def _optimum(result: Result) -> str:
     )
     if not defined(before):
         return sentence
-    sentence += f", against {quantity(before, unit)} in the starting plant"
-    sentence += f" ({change(result.objective, before)})" if before else ""
-    return sentence + (", which breaks a limit" if result.baseline.get("feasible") is False else "")
+    sentence += f", a change of {change(result.objective, before)} from" if before else ", against"
+    sentence += f" {quantity(before, unit)} in the starting plant"
+    return sentence + (" (which breaks a limit)" if result.baseline.get("feasible") is False else "")
 
 
 def _sweep(result: Result) -> str:
@@ -75,15 +77,18 @@ def _sweep(result: Result) -> str:
     ]
     if found:
         return f"As {name} goes from {span}, the plant has {listed(found)}"
-    return f"As {name} goes from {span}, the {len(result.points)} points are: {_regimes(result)}"
+    return f"As {name} goes from {span}, {_regimes(result)}"
 
 
 def _regimes(result: Result) -> str:
-    return "; ".join(f"{count} {name}" for name, count in Counter(map(regime, result.points)).most_common())
+    counts = Counter(map(regime, result.points)).most_common()
+    if len(counts) == 1:
+        return f"all {len(result.points)} points are alike: {counts[0][0]}"
+    return f"the {len(result.points)} points are: {'; '.join(f'{name} ({count})' for name, count in counts)}"
 
 
 def _map(result: Result) -> str:
-    return f"Over {listed(result.varied)}, the {len(result.points)} points are: {_regimes(result)}"
+    return f"Over {listed(result.varied)}, {_regimes(result)}"
 
 
 def _sensitivity(result: Result) -> str:
@@ -100,7 +105,7 @@ def _uncertainty(result: Result) -> str:
     opening = f"With {listed(result.varied)} uncertain"
     if risks := rows_of(result, "risks"):
         worst = max(risks, key=lambda row: row["chance"])
-        interval = f"{percent(worst['low'])} to {percent(worst['high'])}"
+        interval = f"95 % interval: {percent(worst['low'])} to {percent(worst['high'])}"
         return (
             f"{opening}, the chance of breaking {worst['limit']} is {percent(worst['chance'])} ({interval})"
         )

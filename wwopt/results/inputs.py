@@ -55,8 +55,12 @@ def input_sections(plant: Description, result: Result) -> list[Section]:
 
 
 def _about(item: Parameter, roles: dict[str, str]) -> str:
-    notes = [roles.get(item.name), item.formula and f"= {item.formula.text}"]
-    if item.kind in ("zones", "steps"):
+    notes = [roles.get(item.name)]
+    if item.formula:
+        notes.append(
+            f"from {item.formula.text}" if len(item.formula.text) < 25 or not item.meaning else "derived"
+        )
+    elif item.kind in ("zones", "steps"):
         span = extent(map(item.unit.from_base, item.values), "", 4)
         notes.append(f"mean of {len(item.values)} {item.kind}, {span}")
     elif item.kind == "series":

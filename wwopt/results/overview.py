@@ -6,10 +6,10 @@ from typing import Any
 
 from wwopt.results.design_sections import design_sections
 from wwopt.results.headline import alarms, headline
-from wwopt.results.reading import BIFURCATIONS, described, own_first, point_outputs, regime, rows_of
+from wwopt.results.reading import BIFURCATIONS, described, own_first, point_outputs, regime, rows_of, telling
 from wwopt.results.result import Result
 from wwopt.results.section import Section, tabulated
-from wwopt.results.wording import DASH, change, defined, heading, number, percent, quantity, thinned
+from wwopt.results.wording import DASH, change, defined, extent, heading, number, percent, quantity, thinned
 
 __all__ = ["Section", "sections"]
 
@@ -31,10 +31,11 @@ def sections(result: Result, *, full: bool = False) -> list[Section]:
         _percentiles(result),
         _sensitivities(result, full),
         _bifurcations(result, full),
-        _points(result, full),
+        _regimes(result) if result.analysis == "map" else _points(result, full),
         _outputs(result, full),
         _ranges(result, full),
         _held(result),
+        *([_streams(result)] if full else []),
         tabulated("Checks", ("Check", "Result"), _checks(result)),
     ]
     return [section for section in found if section.lines or section.rows]
@@ -43,12 +44,8 @@ def sections(result: Result, *, full: bool = False) -> list[Section]:
 def _outputs(result: Result, full: bool) -> Section:
     if "percentiles" in result.tables or (result.analysis in ("sensitivity", "states") and not full):
         return Section("Outputs")
-    names = [name for name in own_first(result, result.outputs) if defined(result[name])]
-    if not full and "sludge_age" in names:
-        age = number(result["sludge_age"])
-        names = [
-            name for name in names if not (name.startswith("sludge_age_") and number(result[name]) == age)
-        ]
+    every = [name for name in own_first(result, result.outputs) if defined(result[name])]
+    names = every if full else telling(result, [result.outputs])
     plant, earlier = described(result) if names else None, result.baseline.get("outputs", {})
     meanings = {name: item.meaning for name, item in plant.outputs.items()} if plant else {}
     rows = (
@@ -85,6 +82,18 @@ def _held(result: Result) -> Section:
     return tabulated("Inputs that meet the targets", ("Input", "Value", "Unit"), rows)
 
 
+def _streams(result: Result) -> Section:
+    streams = rows_of(result, "streams")
+    streams = streams if len(streams) <= 8 else [streams[0], *streams[-3:]]  # without the recycles
+    units = result.tables["streams"]["units"] if streams else {}
+    rows = (
+        (name, *(number(row[name], 4) for row in streams), unit)
+        for name, unit in units.items()
+        if name != "stream"
+    )
+    return tabulated("Streams", ("Quantity", *(row["stream"] for row in streams), "Unit"), rows)
+
+
 def _headings(result: Result, names: Sequence[str]) -> list[str]:
     return [heading(name, result.units.get(name, "")) for name in names]
 
@@ -112,15 +121,12 @@ def _cut(shown: Sequence[Any], every: Sequence[Any], table: str) -> str:
 
 
 def _points(result: Result, full: bool) -> Section:
-    def place(point: Mapping[str, Any]) -> Sequence[float]:
-        return point.get("values") or ([point["value"]] if "value" in point else [])
-
-    names, shown = point_outputs(result)[: 5 if full else 3], thinned(result.points, 41 if full else 21)
+    names, shown = point_outputs(result)[: 5 if full else 3], thinned(result.points, 61 if full else 31)
     time = result.units.get("time", "")
     cycling = any("period" in point for point in shown)
     rows = (
         (
-            *map(number, place(point)),
+            *(number(point["value"]) for _ in result.varied),
             regime(point),
             *(number(point["outputs"].get(name)) for name in names),
             number(point.get("period")) if cycling else "",
@@ -130,6 +136,20 @@ def _points(result: Result, full: bool) -> Section:
     header = (*_headings(result, result.varied), "State", *_headings(result, names), heading("period", time))
     title, table = ("Steady states", "states") if result.analysis == "states" else ("Points", "points")
     return tabulated(title, header, rows, _cut(shown, result.points, table))
+
+
+def _regimes(result: Result) -> Section:
+    """A map has too many points to list, so this gives the ranges over those of each state."""
+    groups: dict[str, list[Mapping[str, Any]]] = {}
+    for point in result.points:
+        groups.setdefault(regime(point), []).append(point)
+    names, rows = point_outputs(result)[:2], []
+    for state, points in groups.items():
+        places = zip(*(point["values"] for point in points), strict=True)
+        values = ([point["outputs"].get(name) for point in points] for name in names)
+        rows.append((state, str(len(points)), *(extent(found, "", 4) for found in (*places, *values))))
+    header = ("State", "Points", *_headings(result, [*result.varied, *names]))
+    return tabulated("Regimes", header, rows, "The table 'points' has every point.")
 
 
 def _sensitivities(result: Result, full: bool) -> Section:
@@ -165,7 +185,9 @@ def _percentiles(result: Result) -> Section:
     spreads = {row["output"]: row for row in rows_of(result, "percentiles") if defined(row["p50"])}
     rows = (
         (name, *(number(spreads[name][key], 4) for key in _PERCENTILES), spreads[name]["unit"])
-        for name in own_first(result, spreads)
+        for name in telling(
+            result, [{name: row[key] for name, row in spreads.items()} for key in _PERCENTILES]
+        )
     )
     return tabulated("Percentiles", ("Output", *_PERCENTILES.values(), "Unit"), rows)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from wwopt.errors import InputError
 from wwopt.results.result import Result, thawed
-from wwopt.results.wording import defined
+from wwopt.results.wording import defined, number
 
 if TYPE_CHECKING:
     from wwopt.description.plant import Description
@@ -34,10 +34,20 @@ def own_first(result: Result, names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys([*(name for name in result.plant.get("outputs", ()) if name in names), *names]))
 
 
+def telling(result: Result, cases: Sequence[Mapping[str, float]]) -> list[str]:
+    """The outputs that are defined in some case, without the sludge ages that only repeat the first."""
+    names = dict.fromkeys(name for case in cases for name, value in case.items() if defined(value))
+
+    def repeats(name: str) -> bool:
+        return all(number(case.get(name)) == number(case.get("sludge_age")) for case in cases)
+
+    return own_first(
+        result, (name for name in names if not (name.startswith("sludge_age_") and repeats(name)))
+    )
+
+
 def point_outputs(result: Result) -> list[str]:
-    """The outputs that are defined at some point of a sweep or a map."""
-    found = (name for point in result.points for name, value in point["outputs"].items() if defined(value))
-    return own_first(result, dict.fromkeys(found))
+    return telling(result, [point["outputs"] for point in result.points])
 
 
 def regime(point: Mapping[str, Any]) -> str:

@@ -8,8 +8,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wwopt.results.overview import sections
-from wwopt.results.reading import described
+from wwopt.results.reading import described, rows_of
 from wwopt.results.result import Result
+from wwopt.results.wording import defined
 
 _ANALYSES = {
     "solve": "Steady state",
@@ -64,7 +65,9 @@ def page(result: Result) -> str:
 def _figures(result: Result) -> Iterator[dict[str, Any]]:
     from wwopt.results import canvas, figures
 
-    for name in figures.fitting(result):
+    # One mixed tank has a profile, but it is only level lines.
+    level = sum(defined(row["position"]) for row in rows_of(result, "profile")) == 1
+    for name in (name for name in figures.fitting(result) if not (name == "profile" and level)):
         panels = [(name, names) for names in figures.KINDS[name].panels(result, ())]
         figure = figures.sheet(result, panels, None, most_across=2)
         svg = canvas.rendered(figure, "svg", salt=name).decode()

@@ -59,7 +59,7 @@ def _uncertainty(ax: Axes, result: Result, names: Names, label: str | None) -> N
         ax.hist(
             values,
             count,
-            (low - margin, high + margin),
+            range=(low - margin, high + margin),
             weights=weights,
             color=colour,
             alpha=0.55,

@@ -1,6 +1,8 @@
 """Figures of one solution: along the reactors, down the settler, in time, and its decisions."""
 
+from collections.abc import Mapping
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,37 +30,52 @@ def _profile_panels(result: Result, show: Names) -> Panels:
     line = np.isfinite(column(result, "profile", "position"))
     values = {name: column(result, "profile", name)[line] for name in _profile_choices(result)}
     if not show:
-        components = result.plant.get("kinetics", {}).get("components", values)
+        components = _components(result) or values
         plain = [
             name for name in values if name in components or (name == "kla" and name not in result.decisions)
         ]
-        show = [name for name in plain if swing(values[name]) > 0.02] or plain
+        show = [name for name in plain if swing(values[name]) > 0.05] or plain
         return sharing({name: values[name] for name in show}, result.tables["profile"]["units"])[:6]
     return sharing({name: values[name] for name in show}, result.tables["profile"]["units"])
 
 
 def _profile(ax: Axes, result: Result, names: Names, label: str | None) -> None:
     line = [row for row in rows_of(result, "profile") if np.isfinite(row["position"])]
-    x, rows, ends = [], [], {}
-    edge = 0.0
+    x: list[float] = []
+    rows: list[dict[str, Any]] = []
+    edge, ends = 0.0, {}
     for reactor, group in groupby(line, lambda row: row["reactor"]):
         cells = list(group)
         for cell in cells:
             # A mixed tank is given at its middle, and is level from wall to wall.
             places = [edge, 2 * cell["position"] - edge] if cells[0]["along"] > 0 else [cell["position"]]
-            x, rows, edge = [*x, *places], rows + [cell] * len(places), places[-1]
+            x += places
+            rows += [cell] * len(places)
+            edge = places[-1]
         ends[reactor] = edge
     if len(ends) > 1 and not ax.lines and label is None:
         _mark_reactors(ax, ends)
-    for name in names:
+    texts = [_explained(result, name) for name in names]
+    for name, text in zip(names, texts, strict=True):
         y = [row[name] for row in rows]
         zoned = name == "kla" and len({f"{value:.9g}" for value in y}) <= len(y) / 2
-        style = {"drawstyle": "steps-pre"} if zoned else {}
-        canvas.draw(ax, x, y, "line", label=canvas.series_name(name, names, label), **style)
+        joins = "steps-pre" if zoned else "default"
+        canvas.draw(ax, x, y, drawstyle=joins, label=canvas.series_name(text, texts, label))
     ax.set_xlim(0, 1)
-    canvas.finish(
-        ax, "share of the volume, from the inlet", canvas.axis_name(names, result.tables["profile"]["units"])
-    )
+    units = result.tables["profile"]["units"]
+    y_name = heading(texts[0], units[names[0]]) if len(names) == 1 else canvas.axis_name(names, units)
+    canvas.finish(ax, "share of the volume, from the inlet", y_name)
+
+
+def _components(result: Result) -> Mapping[str, Any]:
+    return result.plant.get("kinetics", {}).get("components", {})
+
+
+def _explained(result: Result, name: str) -> str:
+    """A component with its meaning, if that is short enough for a label."""
+    entry = _components(result).get(name)
+    meaning = entry.get("meaning", "") if isinstance(entry, Mapping) else ""
+    return f"{name}, {meaning}" if 0 < len(meaning) <= 30 else name
 
 
 def _mark_reactors(ax: Axes, ends: dict[str, float]) -> None:

@@ -71,12 +71,19 @@ def load_result(path: str | Path) -> Result:
         if unknown := document.keys() - {key.lstrip("!") for key in _RESULT}:
             raise ValueError(f"'{min(unknown)}' is no field of a result")
         fields = _restored(document, _RESULT, "result")
-        for name, table in fields.get("tables", {}).items():
-            if len(set(map(len, table["columns"].values()))) > 1:
-                raise ValueError(f"the columns of the table '{name}' differ in length")
+        _check(fields)
         return Result(**fields)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: this result is damaged: {error}. Run the analysis again.") from None
+
+
+def _check(fields: dict[str, Any]) -> None:
+    for name, table in fields.get("tables", {}).items():
+        if len(set(map(len, table["columns"].values()))) > 1:
+            raise ValueError(f"the columns of the table '{name}' differ in length")
+    count = {"sweep": 1, "map": 2}.get(fields["analysis"])
+    if count and not (len(fields.get("varied", ())) == count and fields.get("points")):
+        raise ValueError("its points or its varied parameters are missing")
 
 
 def _restored(value: Any, shape: Any, where: str) -> Any:

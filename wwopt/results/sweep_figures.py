@@ -20,11 +20,15 @@ Place = tuple[float, float]
 _MARKERS = {"hopf": "o", "fold": "s", "transcritical": "D"}
 _BOUNDARIES = {"hopf": "-", "fold": "--", "transcritical": "-."}
 _REGIMES = {"stable": "#CFE5F3", "unstable": "#F6C9A8", "cycle": "#F9E2A6", "no answer": "#FFFFFF"}
-_OTHER_REGIMES = ("#D5D9DC", "#C4E5D6", "#E8CFE0", "#B4BBC1", "#D6CCE8", "#E3DDB5")
+_OTHER_REGIMES = ("#B4BBC1", "#C4E5D6", "#E8CFE0", "#D9C7B0", "#D6CCE8", "#E3DDB5")
 
 
 def _values(points: Sequence[Row], name: str) -> np.ndarray:
     return np.array([point.get("outputs", {}).get(name, np.nan) for point in points], dtype=float)
+
+
+def _outputs(result: Result) -> list[str]:
+    return list(dict.fromkeys(name for point in result.points for name in point["outputs"]))
 
 
 def _diagram_panels(result: Result, show: Names) -> Panels:
@@ -102,8 +106,8 @@ def _curves(ax: Axes, result: Result, name: str, label: str | None) -> None:
             text = "cycle, lowest and highest" if stable else "unstable cycle"
             for end in ("min", "max"):
                 curve(rows, f"{name} {end}", stable, text, color=cycle_colour, linewidth=1.2)
-            edges = ([row[key] for row in rows] for key in (x, f"{name} min", f"{name} max"))
-            ax.fill_between(*edges, color=cycle_colour, alpha=0.08 * stable, linewidth=0)
+            along, low, high = ([row[key] for row in rows] for key in (x, f"{name} min", f"{name} max"))
+            ax.fill_between(along, low, high, color=cycle_colour, alpha=0.08 * stable, linewidth=0)
         curve(rows, name, stable, "mean over the cycle", color=mean_colour, linestyle=":")
     if cycling := [row for row in points if row["status"] == "periodic"]:
         style = {"linestyle": "none", "marker": "o", "markersize": 4, "color": mean_colour}
@@ -148,7 +152,9 @@ def _map(ax: Axes, result: Result, names: Names, label: str | None) -> None:
                 "markersize": 4,
                 "linewidth": 1.4,
             }
-            canvas.draw(ax, *np.transpose(curve), color=colour, label=text, **style)
+            canvas.draw(
+                ax, [x for x, _ in curve], [y for _, y in curve], "line", color=colour, label=text, **style
+            )
     x, y = (heading(name, result.units.get(name, "")) for name in result.varied)
     canvas.finish(ax, x, y, beside=True)
 
@@ -204,13 +210,13 @@ def boundaries(found: Sequence[Place], rows: Sequence[float], by_ratios: bool = 
 
 DIAGRAM = Kind(
     "The plant along the sweep",
-    lambda result: point_outputs(result) if result.analysis == "sweep" else (),
+    lambda result: _outputs(result) if result.analysis == "sweep" else (),
     _diagram_panels,
     _diagram,
 )
 MAP = Kind(
     "What the plant does over the two parameters",
-    lambda result: point_outputs(result) or ["status"] if result.analysis == "map" else (),
+    lambda result: _outputs(result) or ["status"] if result.analysis == "map" else (),
     lambda result, show: [[name] for name in show] or [[]],
     _map,
 )

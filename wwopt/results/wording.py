@@ -26,9 +26,11 @@ def quantity(value: Any, unit: str, digits: int = 5) -> str:
     return f"{number(value, digits)} {unit}".strip() if defined(value) else DASH
 
 
-def extent(values: Iterable[float], unit: str, digits: int = 5) -> str:
+def extent(values: Iterable[Any], unit: str, digits: int = 5) -> str:
     """The range of some values, or the one value that they share."""
-    ordered = sorted(values)
+    ordered = sorted(filter(defined, values))
+    if not ordered:
+        return DASH
     low, high = number(ordered[0], digits), number(ordered[-1], digits)
     return f"{low if low == high else f'{low} to {high}'} {unit}".strip()
 
