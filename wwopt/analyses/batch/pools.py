@@ -1,9 +1,17 @@
 """Other processes to work in: on this machine, or in a Dask cluster."""
 
+import asyncio
 import multiprocessing
 import signal
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -81,6 +89,13 @@ def local(count: int) -> Iterator[Pool]:
         executor.shutdown(kill_workers=True)
 
 
+async def _greet(address: str) -> None:
+    from distributed import Security, connect
+
+    connection = await connect(address, **Security().get_connection_args("client"))
+    await connection.close()
+
+
 @contextmanager
 def cluster(address: str) -> Iterator[Pool]:
     try:
@@ -88,8 +103,12 @@ def cluster(address: str) -> Iterator[Pool]:
     except ImportError:
         raise InputError('a scheduler needs Dask. Install it with: pip install ".[dask]"') from None
     try:
+        # Dask's client would wait for ever on a port that is open but silent. A thread, since a notebook
+        # has an event loop running in this one.
+        with ThreadPoolExecutor(1) as aside:
+            aside.submit(asyncio.run, asyncio.wait_for(_greet(address), PATIENCE)).result()
         client = Client(address, timeout=PATIENCE, set_as_default=False)
-    except (OSError, ValueError, AssertionError) as error:
+    except (OSError, ValueError, TypeError, AssertionError) as error:
         remedy = "Check that it runs, and that its address is written as tcp://HOST:PORT."
         raise InputError(f"no Dask scheduler answers at '{address}'. {remedy}") from error
     trouble = f"the cluster at '{address}' lost its scheduler or its workers, or lacks wwopt. See its logs."

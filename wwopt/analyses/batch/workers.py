@@ -69,7 +69,7 @@ class Workers(ExitStack):
             raise InputError(f"{scheduler!r} is no address of a scheduler. Write it as tcp://HOST:PORT.")
         if count and scheduler:
             raise InputError("a scheduler brings its own workers. Give workers or a scheduler, not both.")
-        self.count: int | None = count
+        self.count: int | None = None if count is None else int(count)
         self.scheduler = scheduler
         self.pool: Pool | None = None
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from wwopt.analyses.batch.workers import Job, Workers
 from wwopt.analyses.design.direct import Designer, agree, best
-from wwopt.analyses.design.formulation import Candidate
+from wwopt.analyses.design.formulation import Candidate, Formulation
 from wwopt.analyses.design.long_run import StableSearch
 from wwopt.analyses.design.space import Space, with_decisions
 from wwopt.analyses.design.verdict import Design, report
@@ -56,14 +56,17 @@ class Descents:
             self.count = 1
         if self.baseline and not any(state.lost for state in self.baseline.states):
             designer.anchor = self.baseline.states
-        for vector in islice(space.starts(), 2 * self.count if self.count > 1 else 0):
+        for vector in islice(space.starts(), (2 if designer.mesh else 10) * (self.count - 1)):
             if designer.anchor is None:  # the first start that is alive becomes the anchor of them all
                 designer._start(vector)
-        self.nominal = designer.anchor, designer.solver.meshes
+        if designer.anchor and self.count > 1:  # a program takes its margins from the state it is built at
+            first = designer._on_program(designer.anchor)[0]
+            designer._formulation = Formulation(space, first, designer.route)
+        self.nominal = designer.anchor, designer.solver.meshes, designer._formulation
 
     def __call__(self, vector: np.ndarray) -> list[Packed]:
         found = self.designer.descend(vector)
-        self.designer.anchor, self.designer.solver.meshes = self.nominal
+        self.designer.anchor, self.designer.solver.meshes, self.designer._formulation = self.nominal
         return [
             (replace(item, states=[]), [(s.model.meshes, s.values, s.x, s.span) for s in item.states])
             for item in found
