@@ -3,6 +3,7 @@
 import asyncio
 import multiprocessing
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -76,6 +77,7 @@ def local(count: int) -> Iterator[Pool]:
 
     if multiprocessing.current_process().daemon:
         raise InputError("this process is itself a worker, and cannot start others. Ask for 1 worker.")
+    before = set(threading.enumerate())
     executor = loky.ProcessPoolExecutor(
         count,
         timeout=300,  # so that workers end by themselves if this process is killed
@@ -87,6 +89,10 @@ def local(count: int) -> Iterator[Pool]:
         yield Pool(executor, lambda: count, (BrokenExecutor,), trouble)
     finally:
         executor.shutdown(kill_workers=True)
+        # loky leaves this thread to free its locks, and warns of a leak if the program ends first.
+        for thread in set(threading.enumerate()) - before:
+            if thread.name == "QueueFeederThread":
+                thread.join(1.0)
 
 
 async def _greet(address: str) -> None:
