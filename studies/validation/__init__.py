@@ -1,0 +1,59 @@
+"""Does wwopt reproduce the printed results of its three source papers and of the BSM1 benchmark?"""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+import wwopt
+
+from . import alharbi, bsm1, olsson, shen_ray
+from .checks import FAILURES, Check, verdict
+
+SOURCES = {
+    "Olsson (1976)": olsson.checks,
+    "Alharbi et al. (2014)": alharbi.checks,
+    "Shen and Ray (2000)": shen_ray.checks,
+    "BSM1, steady": bsm1.checks,
+}
+DRY_WEATHER = "bsm1_influent_dry.csv"
+
+
+def main(folder: Path, data: Path | None = None) -> int:
+    """Write validation.csv and return 1 if a difference has no explanation, else 0.
+
+    `data` is a folder with the benchmark's dry-weather influent, which wwopt does not ship.
+    """
+    if data is not None and not (data / DRY_WEATHER).is_file():
+        raise wwopt.InputError(f"{data} holds no {DRY_WEATHER}. Name the folder that does.")
+    found = {source: checks() for source, checks in SOURCES.items()}
+    if data is not None:
+        found["BSM1, dry weather"] = bsm1.dry_weather(data / DRY_WEATHER)
+    table = pd.concat([judged(source, checks) for source, checks in found.items()], ignore_index=True)
+    wwopt.save(table, folder / "validation.csv")
+    _report(table)
+    if data is None:
+        print(f"The dry-weather scores of BSM1 need --data, a folder that holds {DRY_WEATHER}.")
+    failed = table.status.isin(FAILURES).sum()
+    print(f"FAILED: {failed} of {len(table)} checks." if failed else "Every difference is explained.")
+    return int(failed > 0)
+
+
+def judged(source: str, checks: Iterable[Check]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [(source, c.name, c.printed, c.computed, c.tolerance, *verdict(c)) for c in checks],
+        columns=["source", "check", "printed", "computed", "tolerance", "status", "note"],
+    )
+
+
+def _report(table: pd.DataFrame) -> None:
+    remarkable = table[(table.status != "agrees") | (table.note != "")]
+    for (source, status, note), group in remarkable.groupby(["source", "status", "note"], sort=False):
+        print(f"{source}, {status}. {note}".rstrip())
+        for check, printed, computed in zip(group.check, group.printed, group.computed, strict=True):
+            shown = computed if isinstance(computed, str) else f"{computed:.6g}"
+            print(f"    {check}: printed {printed}; {'used' if status == 'notation' else 'computed'} {shown}")
+        print()
+    for source, group in table.groupby("source", sort=False):
+        counts = ", ".join(f"{status} {count}" for status, count in group.status.value_counts().items())
+        print(f"{source}: {len(group)} checks; {counts}")
