@@ -34,9 +34,9 @@ def cycles_from(solver: SteadySolver, hopf: State, name: str, low: float, high: 
     for _ in range(_MOST_STEPS):
         assert here.mesh
         behind = remeshed(behind, here.model, here.mesh)
-        change, shift = here.x - behind.x, here.values[name][0] - behind.values[name][0]
-        length = max(np.max(np.abs(change) / here.scale), abs(shift) / (high - low))
-        stride = min(stride, 0.08 / length, max(swing(here), 0.04) / 2 / length)
+        change, shift = _across(here, here.x - behind.x), here.values[name][0] - behind.values[name][0]
+        length = max(np.max(np.sqrt(here.weights @ change**2) / here.scale), abs(shift) / (high - low))
+        stride = min(stride, 0.05 / length, (swing(here) / 6 or 0.015) / length)
         values = {**here.values, name: (here.values[name][0] + stride * shift,)}
         guess = State(
             here.model,
@@ -72,3 +72,10 @@ def cycles_from(solver: SteadySolver, hopf: State, name: str, low: float, high: 
             return
         behind, here, stride = here, exact.coarse or exact, 2.0
     raise SolveError(f"it has not ended after {_MOST_STEPS} steps.")
+
+
+def _across(cycle: State, change: np.ndarray) -> np.ndarray:
+    """A change without the part that only shifts the cycle in time, which steps would blow up."""
+    motion = cycle.model.system.rates(cycle.x, cycle.p) * cycle.model.system.mass
+    weights = cycle.weights[:, None] * motion / cycle.scale**2
+    return change - motion * np.sum(weights * change) / np.sum(weights * motion) if swing(cycle) else change

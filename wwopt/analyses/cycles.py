@@ -8,7 +8,7 @@ import numpy as np
 from wwopt.analyses.checks import verified
 from wwopt.analyses.course import Course
 from wwopt.analyses.model import Model
-from wwopt.analyses.refinement import MOST_UNKNOWNS, Meshes, converged
+from wwopt.analyses.refinement import MOST_WORK, Meshes, converged
 from wwopt.analyses.state import State
 from wwopt.analyses.steady import SteadySolver
 from wwopt.analyses.targets import meet_targets
@@ -56,6 +56,7 @@ def closed(guess: State, released: tuple[str, np.ndarray, float] | None = None) 
         return None
     values = {**guess.values, released[0]: (float(found.free[1]),)} if released else guess.values
     state = State(model, values, found.x, found.mesh, float(found.free[0]), monodromy=found.monodromy)
+    state.x[:, state.absent] = 0.0
     return state if model.timed or swing(state) > _COLLAPSED else None
 
 
@@ -146,7 +147,7 @@ class CycleSolver:
     def forced(self, values: Values) -> State:
         """The cycle on a first mesh, from the steady state under the mean load."""
         mesh, span = self.time_mesh(values, 12, 4)
-        if 2 * len(mesh.nodes) * self.steady.model().system.size > MOST_UNKNOWNS:
+        if 2 * len(mesh.nodes) * self.steady.model().system.size ** 2 > MOST_WORK:
             remedy = 'Fold it into a typical day or week (fold = "day"), or simulate it.'
             raise InputError(f"a series of {len(mesh)} points is too long to solve as one cycle. {remedy}")
         mean = meet_targets(self.steady.find(values), self.steady.follow)

@@ -55,6 +55,9 @@ class Model:
         organisms = dict.fromkeys(name for item in self.layout.vessels for name in item.kinetics.organisms)
         self.organisms = {name: np.flatnonzero(self.kinds == name) for name in organisms}
         self.living = np.isin(self.kinds, list(organisms))
+        outlet = dict(zip(self.sheet.names, self.sheet.line[-1].indices[-1], strict=True))
+        self.outlets = np.array([outlet.get(kind, -1) for kind in ledger.kinds])
+        """For each state, the one of its kind that leaves the last reactor."""
         scarce = [name for item in self.layout.vessels for name in item.kinetics.exhaustible]
         self.exhaustible = np.isin(self.kinds, scarce)
         self._rates: dict[tuple[str, bool], Compiled] = {}

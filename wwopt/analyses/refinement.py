@@ -13,7 +13,8 @@ from wwopt.numerics.mesh import NARROWEST, Mesh
 
 MOST_ELEMENTS = 512
 """Along one reactor."""
-MOST_UNKNOWNS = 4_000_000
+MOST_WORK = 2.5e8
+"""Of a cycle: its nodes in time, times the square of its states. About a minute for each solve."""
 _TIME = ""
 """The key of the mesh in time, which no reactor can have for its name."""
 
@@ -36,7 +37,9 @@ def converged(state: State, resolve: Resolve, tolerance: float, watched: Sequenc
     def on(state: State, changes: Meshes) -> State:
         lengths = {name: mesh for name, mesh in changes.items() if name != _TIME}
         time = changes.get(_TIME, state.mesh)
-        too_many = time and len(time.nodes) * state.model.system.size > MOST_UNKNOWNS
+        growth = sum(len(mesh.nodes) - len(state.model.meshes[name].nodes) for name, mesh in lengths.items())
+        size = state.model.system.size + growth * len(state.model.sheet.names)
+        too_many = time and len(time.nodes) * size**2 > MOST_WORK
         if too_many or any(
             len(m) > MOST_ELEMENTS or m.widths.min() < NARROWEST / 2 for m in lengths.values()
         ):
@@ -45,8 +48,8 @@ def converged(state: State, resolve: Resolve, tolerance: float, watched: Sequenc
 
     # Collocation is far more exact in its outputs than in its polynomials, so the first meshes are
     # tried as they are, unless they are plainly too coarse.
-    for _ in range(3):
-        coarse = state.mesh or undershoots(state, 100 * tolerance)
+    for attempt in range(3):
+        coarse = undershoots(state, 100 * tolerance) or (state.mesh and not (attempt and state.model.timed))
         changes = _smoothed(state, wanted, floor, 20) if coarse else {}
         if not (changes := changes or _graded(state, tolerance, 50)):
             break
@@ -59,10 +62,8 @@ def converged(state: State, resolve: Resolve, tolerance: float, watched: Sequenc
             return replace(fine, coarse=state, mesh_error=error)
         if layers and (changes := _graded(state, tolerance, 2)):
             state = on(state, changes)
-        elif error < 10 * tolerance and sound:
-            state = fine
         else:
-            floor /= 30
+            floor /= 30 if error > 10 * tolerance or not sound else 3
             wanted = min(wanted, max(rough.max() for rough in _roughness(state, floor).values()) / 8)
             state = on(state, changes) if (changes := _smoothed(state, wanted, floor, 2)) else fine
     raise _exhausted(error)
@@ -84,7 +85,9 @@ def _roughness(state: State, floor: float) -> dict[str, np.ndarray]:
     found = {}
     for name, mesh in _collocated(state).items():
         if name == _TIME:
-            found[name] = mesh.roughness(state.x, floor * state.scale)
+            # An organism regrows from its lowest point, so that counts however small it is.
+            thriving = state.model.living & ~np.isin(state.model.kinds, state.lost)
+            found[name] = mesh.roughness(state.x, floor * state.scale * np.where(thriving, 1e-20, 1.0))
         else:
             indices = state.model.sheet.units[name].indices
             floors = np.tile(floor * state.scale[indices[0]], len(state.x))
@@ -108,13 +111,18 @@ def _graded(state: State, tolerance: float, leeway: float) -> dict[str, Mesh]:
     for name, mesh in _collocated(state).items():
         if name == _TIME:
             lefts, inputs = (rows[::2] for rows in state.sampled(2))
-            pairs = [
-                (model.rates(key, state.x, state.p), model.rates(key, lefts, inputs)) for key in model.meshes
+            missed = [
+                mesh.missed(
+                    model.rates(key, state.x, state.p), model.rates(key, lefts, inputs), other.weights
+                )
+                for key, other in model.meshes.items()
             ]
         else:
-            rates = (model.rates(name, state.x, state.p, edges).transpose(1, 0, 2) for edges in (False, True))
-            pairs = [(next(rates), next(rates))]
-        excess = np.max([mesh.missed(*pair) for pair in pairs], axis=0) / tolerance
+            nodes, lefts = (
+                model.rates(name, state.x, state.p, edges).swapaxes(0, 1) for edges in (False, True)
+            )
+            missed = [mesh.missed(nodes, lefts, state.weights)]
+        excess = np.max(missed, axis=0) / tolerance
         if excess.max() > leeway and len(graded := mesh.graded(excess)) > len(mesh):
             changes[name] = graded
     return changes

@@ -51,8 +51,10 @@ def listing(options: Namespace) -> Reply:
 
 
 def _studies() -> dict[str, Path]:
-    paths = (path for folder in import_module(_STUDIES).__path__ for path in Path(folder).glob("[!_]*.py"))
-    return {path.stem: path for path in sorted(paths)}
+    folders = [Path(folder) for folder in import_module(_STUDIES).__path__]
+    scripts = {path.stem: path for folder in folders for path in folder.glob("[!_]*.py")}
+    packages = {path.parent.name: path for folder in folders for path in folder.glob("[!_]*/__init__.py")}
+    return dict(sorted((scripts | packages).items()))
 
 
 def _question(study: Path) -> str:

@@ -88,6 +88,8 @@ def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
             and "measured" not in new
         ):
             merged[key] = {**old, **new}
+            if key == "problems":  # a file's own come first, so that its first is the default
+                merged[key] = {**new, **merged[key]}
             if key == "parameters":
                 merged[key] |= {name: _revalued(old[name], new[name]) for name in new if name in old}
     return merged

@@ -223,12 +223,12 @@ def _terms(
         formulas["oxygen_uptake"] = parse(f"-({' + '.join(uptake)})", table.place / "processes")
     known = dict(fixed) | {name: item.unit.dimension for name, item in components.items()}
     rates = {item.unit.dimension * RATE if item.unit.text else NONE for item in components.values()}
-    terms = {}
+    terms: dict[str, Term] = {}
     for name in in_order(formulas):
         formula, entry = formulas[name], entries.get(name, Table({}, table.place))
         known[name] = dimension_of(formula, known)
         alike = (item.unit for item in components.values() if item.unit.dimension == known[name])
-        unit = next(alike, base_unit(known[name]))
+        unit = terms[formula.text].unit if formula.text in terms else next(alike, base_unit(known[name]))
         if "unit" in entry:
             conformed(formula, unit := _unit(entry), known, bare=False)
         if name in processes and known[name] not in rates:

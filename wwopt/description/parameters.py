@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from wwopt.description.dimensions import check_name, conformed, dimension_of
 from wwopt.description.document import Place, Table
-from wwopt.description.expressions import Expression, Number, in_order, parse
+from wwopt.description.expressions import NUMPY, Expression, Number, evaluate, in_order, parse
 from wwopt.description.units import NONE, NUMBER, Dimension, Unit, finite, is_unit, parse_unit, require
 from wwopt.errors import InputError
 
@@ -87,6 +87,10 @@ def _read(name: str, entry: Table, inherited: Parameter | None) -> Parameter:
         values = tuple(map(require(written, unit.dimension).to_base, _numbers(pieces[2])))
         return replace(blank, unit=unit, kind="zones" if pieces[1] == "zones" else "steps", values=values)
     formula = parse(value, entry.place)
+    if not formula.names and not isinstance(formula.tree, Number):  # arithmetic on numbers is a number
+        unit = declared or base_unit(dimension_of(formula, {}))
+        number = evaluate(conformed(formula, unit, {}).tree, {}.__getitem__, NUMPY)
+        return replace(blank, unit=unit, kind="constant", values=(finite(number),))
     if not isinstance(formula.tree, Number):
         return replace(blank, unit=declared or NONE_UNIT, kind="formula", values=(), formula=formula)
     unit = declared or formula.tree.unit or NONE_UNIT

@@ -45,16 +45,15 @@ def describe(content: Mapping[str, Any], place: Place) -> Description:
     moved = [target.by.parameter.name for target in targets]
     for index, name in enumerate(moved):
         if name in moved[:index] or name in structural or reader.parameters[name].formula:
-            raise (place / "targets" / index).error(
-                f"{name} is not free to meet this target. Name another input."
-            )
+            cause = f"{name} meets another target, shapes the equations or is given by a formula."
+            raise (place / "targets" / index).error(f"{cause} Name an input that is free.")
     listed = table.table("problems")
     problems = {name: read_problem(name, listed.table(name), measures) for name in listed}
     for problem in problems.values():
         for name in (decision.parameter.name for decision in problem.decisions):
-            if name in reader.structural or name in moved:
-                cause = "meets a target" if name in moved else "shapes the equations (sweep it instead)"
-                raise (problem.place / "vary" / name).error(f"{name} {cause}, so it cannot be a decision.")
+            if name in reader.structural:
+                cause = f"{name} shapes the equations, so it cannot be a decision. Sweep it instead."
+                raise (problem.place / "vary" / name).error(cause)
     return Description(
         title=table.text("title", Path(place.sources[0].label).stem),
         source=table.text("source", ""),

@@ -102,21 +102,18 @@ class Mesh:
         top = np.abs(_to_legendre(self.order, False)[-1] @ blocks)
         return np.max(top / (np.abs(blocks).max(axis=1) + floor), axis=1)
 
-    def missed(self, nodes: np.ndarray, lefts: np.ndarray) -> np.ndarray:
-        """In each element, the share of an integral that may lie unseen before the first node.
+    def missed(self, nodes: np.ndarray, lefts: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """In each element, the largest share of an integral that may lie unseen before the first node.
 
-        The arguments are [node or element, instance, quantity]. The evidence is how far the value
-        at the left edge is from what the nodes lead one to expect there.
+        The values are by node or element, then by instance, then by quantity; `weights` averages the
+        instances. The evidence is how far a left edge is from what the nodes lead one to expect there.
         """
         blocks = nodes.reshape(len(self), self.order, *nodes.shape[1:])
         expected = np.tensordot(basis(self.order, np.zeros(1), False)[0], blocks, (0, 1))
-        totals = np.tensordot(self.weights, np.abs(nodes), 1).max(axis=0)
-        shares = np.abs(lefts - expected) / (totals + 1e-3 * totals.max(initial=0.0) + 1e-300)
-        return (
-            np.nan_to_num(shares).max(axis=(1, 2), initial=0.0)
-            * self.widths
-            / (self.order * (self.order + 1))
-        )
+        totals = self.weights @ (weights @ np.abs(nodes))
+        shares = weights @ np.abs(lefts - expected) / (totals + 1e-3 * totals.max(initial=0.0) + 1e-300)
+        unseen = self.widths / (self.order * (self.order + 1))  # the weight of an edge in Lobatto's rule
+        return np.nan_to_num(shares).max(axis=1, initial=0.0) * unseen
 
     def graded(self, excess: np.ndarray) -> "Mesh":
         """With ever narrower elements towards the left edge of each one whose `excess` is above 1."""

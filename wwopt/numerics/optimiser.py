@@ -32,6 +32,8 @@ class Outcome:
     """How much the objective falls when a row's bounds rise by one."""
     reduced_costs: np.ndarray
     """How much it rises when a variable that rests on a bound rises by one."""
+    size: float
+    """How much the objective changes when the variables change by their scales."""
 
 
 class Optimiser:
@@ -74,7 +76,7 @@ class Optimiser:
         rows, jacobian = self._at(w, setting)
         multipliers = np.append(1.0, answer.multipliers) * sizes[OBJECTIVE] / sizes
         costs = np.bincount(jacobian.columns, jacobian.values * multipliers[jacobian.rows], len(w))
-        return Outcome(answer.solved, answer.status, w, rows, multipliers, costs)
+        return Outcome(answer.solved, answer.status, w, rows, multipliers, costs, float(sizes[OBJECTIVE]))
 
 
 def root(system: System, x: np.ndarray, p: np.ndarray, route: Route) -> np.ndarray | None:

@@ -24,6 +24,9 @@ _OPTIONS = {
     "tol": 1e-9,
     "acceptable_tol": 1e-6,
     "acceptable_constr_viol_tol": 1e-8,
+    # Large multipliers would otherwise excuse a point that is not stationary.
+    "dual_inf_tol": 1e-5,
+    "acceptable_dual_inf_tol": 1e-4,
     "max_iter": 300,
     "nlp_scaling_method": "none",
     "bound_relax_factor": 0.0,
@@ -31,6 +34,8 @@ _OPTIONS = {
     "mu_init": 1e-4,
     "bound_push": 1e-6,
     "bound_frac": 1e-6,
+    "slack_bound_push": 1e-2,
+    "slack_bound_frac": 1e-2,
 }
 # The program is scaled already, and MUMPS' own scaling spoils its ordering.
 _MUMPS = {"mumps_permuting_scaling": 0, "mumps_scaling": 0, "sb": "yes"}

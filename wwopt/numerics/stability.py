@@ -6,7 +6,7 @@ from wwopt.errors import SolveError
 from wwopt.numerics.sparse import Sparse
 from wwopt.numerics.system import System
 
-_DENSE_UP_TO = 600
+_DENSE_UP_TO = 320
 _SLOWEST_MODES = 40
 
 

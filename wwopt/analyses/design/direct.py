@@ -8,10 +8,9 @@ from itertools import compress, islice
 import numpy as np
 
 from wwopt.analyses.cycles import CycleSolver, closed, remeshed
-from wwopt.analyses.design.formulation import VANISHING, Candidate, Formulation, limits_of
+from wwopt.analyses.design.formulation import Candidate, Formulation, limits_of
 from wwopt.analyses.design.space import Space
 from wwopt.analyses.design.verdict import HOLDS, Design, Optimum, gaps, infeasible
-from wwopt.analyses.refinement import MOST_UNKNOWNS
 from wwopt.analyses.state import State
 from wwopt.analyses.steady import SteadySolver
 from wwopt.analyses.targets import meet_targets, sides
@@ -23,6 +22,7 @@ from wwopt.numerics.routes import Route
 _ROUNDING = 0.3
 """How far the settler's kinks are rounded off for IPOPT at first."""
 _ROUNDS = 10
+MOST_UNKNOWNS = 200_000
 
 
 class Designer:
@@ -35,7 +35,7 @@ class Designer:
         self.anchor: list[State] | None = None
         """A plant that is alive, for other starts to set out from."""
         self._formulation: Formulation | None = None
-        if self.mesh and len(self.mesh.nodes) * self.solver.model().system.size > MOST_UNKNOWNS / 20:
+        if self.mesh and len(self.mesh.nodes) * self.solver.model().system.size > MOST_UNKNOWNS:
             raise InputError(
                 'the cycle is too long to design over. Fold the series into a typical day (fold = "day").'
             )
@@ -111,14 +111,11 @@ class Designer:
         if (states := self._start(vector)) is None:
             return []
         found = [self._solve(states)]
-        beyond = []
-        for state in found[0].states if found[0].solved and not self.mesh else ():
-            floor = 100 * VANISHING * state.scale.max()
-            fading = [
-                name for name, where in state.model.organisms.items() if state.x[0, where].max() < floor
-            ]
-            beyond.append((set(fading) - set(state.lost) and self.solver.without(state, fading)) or state)
-        if any(a is not b for a, b in zip(beyond, found[0].states, strict=False)):
+        while (
+            any((end := found[-1]).fading) and not self.mesh and len(found) <= len(states[0].model.organisms)
+        ):
+            pairs = zip(end.states, end.fading, strict=True)
+            beyond = [(names and self.solver.without(state, names)) or state for state, names in pairs]
             found.append(self._solve(beyond))
         return found
 
@@ -146,7 +143,7 @@ class Designer:
             loss = abs(weights @ (design.measured - candidate.measured)[:, 0]) + np.sum(
                 np.abs(candidate.prices * errors)
             )
-            size = abs(design.objective) + np.sum(np.abs(candidate.prices) * design.sizes) * 1e-2 + 1e-9
+            size = abs(design.objective) + 1e-2 * candidate.outcome.size
             margin = (
                 np.array([state.mesh_error if self.mesh else 0.0 for state in design.states])[:, None]
                 * inequality
@@ -160,6 +157,11 @@ class Designer:
             elif design.feasible and np.all(design.excess <= HOLDS - margin / 2):
                 edges = [
                     f"The design is at the edge of what makes sense for {place}." for place in candidate.edges
+                ]
+                edges += [
+                    f"The design is at the edge of washing out {name}."
+                    for names in candidate.fading
+                    for name in names
                 ]
                 return Optimum(
                     design, candidate.prices, candidate.reduced_costs, self.route.name, warnings=edges
@@ -180,13 +182,23 @@ class Designer:
         layered = self.space.plant.layout.settler and self.space.plant.layout.settler.type == "layered"
         if self.mesh:
             self.mesh = self.mesh.halved()
-            return loss < 0.2 and len(self.mesh.nodes) * self.solver.model().system.size < MOST_UNKNOWNS / 20
+            return loss < 0.2 and len(self.mesh.nodes) * self.solver.model().system.size < MOST_UNKNOWNS
         self.rounding /= 10
         if collocated and (not layered or self.rounding < 1e-3):
             self.solver.meshes = {
                 name: mesh.halved() if mesh.order > 1 else mesh for name, mesh in meshes.items()
             }
         return loss < 0.05 and bool(collocated or layered) and self.rounding > 1e-6
+
+    def _nearest(self, plants: list[list[State]], index: int, alone: bool) -> Candidate | None:
+        """The design that comes nearest to one limit. None if one meets it, or if none was found."""
+        ends = []
+        for states in plants:
+            if (end := self._solve(self._on_program(states), _relaxing(index, alone, states))).solved:
+                if end.objective < 0:
+                    return None
+                ends.append(end)
+        return min(ends, key=lambda end: end.objective, default=None)
 
     def diagnosis(self, starts: Iterator[np.ndarray], cause: str) -> SolveError:
         """Why there is no optimum: the limit that cannot be met, alone or with the others."""
@@ -196,16 +208,16 @@ class Designer:
         ]
         for alone in (True, False)[: min(len(limits), 2)]:
             for index in range(len(limits)):
-                ends = [
-                    self._solve(self._on_program(states), _relaxing(index, alone, states))
-                    for states in plants
-                ]
-                for end in sorted((end for end in ends if end.solved), key=lambda end: end.objective)[:1]:
-                    with suppress(SolveError):
-                        # Targets are met by the checked solver, which says itself when it cannot.
+                if (end := self._nearest(plants, index, alone)) is not None:
+                    # Targets are met by the checked solver, which says itself when it cannot.
+                    try:
                         nearest = self.assess(end.vector, end.states)
-                        if np.max(nearest.excess[:, index]) > HOLDS and end.objective > 0:
-                            return infeasible(nearest, index, alone)
+                    except InfeasibleError as error:
+                        return error
+                    except SolveError:
+                        continue
+                    if np.max(nearest.excess[:, index]) > HOLDS:
+                        return infeasible(nearest, index, alone)
         if not plants:
             self.assess(self.space.admissible(self.space.given))
         remedy = "Check that the bounds keep the plant alive, or try more starts"

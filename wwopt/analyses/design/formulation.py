@@ -1,6 +1,6 @@
 """A design problem as one nonlinear program: the plant's equations in every scenario, and the limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -20,8 +20,8 @@ from wwopt.numerics.routes import Route
 from wwopt.numerics.system import Compiled
 
 SENSE = {"<=": 1.0, "==": 1.0, ">=": -1.0}
-VANISHING = 1e-7
-"""The least of a living organism, relative to the largest concentration in the plant."""
+VANISHING = 1e-5
+"""The least of a living organism, relative to what the start has of it."""
 
 
 def limits_of(space: Space) -> list[Limit]:
@@ -46,7 +46,8 @@ def least_states(state: State) -> np.ndarray:
     collocated = state.mesh or any(mesh.order > 1 for mesh in model.meshes.values())
     leeway = np.where(model.exhaustible, 1e-7, np.inf if collocated else 1e-5)
     least = np.tile(-leeway * state.scale, (len(state.x), 1))
-    least[0, model.living] = np.minimum(VANISHING * state.scale.max(), 0.5 * state.x[0, model.living])
+    for where in model.organisms.values():
+        least[0, model.outlets[where[0]]] = VANISHING * state.x[0, model.outlets[where[0]]]
     return least
 
 
@@ -62,6 +63,8 @@ class Candidate:
     prices: np.ndarray
     """How much that falls as each limit in each scenario is relaxed by one."""
     reduced_costs: np.ndarray
+    fading: list[list[str]]
+    """In each scenario, the organisms that only their lower bound keeps from washing out."""
     edges: list[Place]
     """The parts of the plant that the design takes to the edge of making sense."""
 
@@ -106,11 +109,11 @@ class Formulation:
                 )
         self.given = np.setdiff1d(np.arange(system.p.numel()), slots)
         self.scheduled = system.p[[model.now[name] for name in model.layout.signals if model.timed]]
-        # At steady state an organism's balance is divided by the organism, which removes the washout root.
+        # At steady state an organism's balances are divided by its outlet value: washout is then no root.
         organisms, f = np.flatnonzero(model.living).tolist(), ca.SX(system.f)
         alive = ca.SX.sym("alive", len(organisms))
         if organisms and not self.mesh:
-            f[organisms] = f[organisms] / (alive * system.x[organisms] + 1 - alive)
+            f[organisms] = f[organisms] / (alive * system.x[model.outlets[organisms].tolist()] + (1 - alive))
         risky = self._risky_conditions(first, slots)
         self.repeat = program.repeat(
             ca.vertcat(system.x, system.p[slots]),
@@ -165,7 +168,8 @@ class Formulation:
         moved = np.array(ca.which_depends(values, model.system.p[slots], 1, True))
         chosen = np.flatnonzero(moved & ~np.where(strict, least > 0, least >= 0))
         self.conditions = [every[k] for k in chosen]
-        self.sizes = np.abs(evaluate(first.p)[0].mean(axis=0)[chosen])
+        given = replace(first, values=space.values(space.given)[0])
+        self.sizes = np.abs(evaluate(given.p)[0].mean(axis=0)[chosen])
         self.floors = 1e-6 * strict[chosen] * self.sizes
         return ca.vertcat(ca.SX(0, 1), *(values[int(k)] for k in chosen))
 
@@ -241,6 +245,8 @@ class Formulation:
             x, lost = self.x[k], np.isin(model.kinds, state.lost)
             least = least_states(state)
             setting.start[x], setting.scale[x] = state.x, np.maximum(state.scale, 1e-3 * state.scale.max())
+            for name in model.organisms.keys() - state.lost:
+                setting.scale[x[:, model.organisms[name]]] = state.x[:, model.organisms[name]].max()
             setting.lower[x], setting.upper[x] = np.where(lost, 0.0, least), np.where(lost, 0.0, np.inf)
             setting.row_lower[self.balances[k][:, lost]], setting.row_upper[self.balances[k][:, lost]] = (
                 -np.inf,
@@ -278,11 +284,18 @@ class Formulation:
 
     def solve(self, setting: Setting, states: list[State], near: Outcome | None = None) -> Candidate:
         outcome = self.optimiser(setting, near)
-        vector = self.space.admissible(outcome.w[self.d])
+        vector, costs = outcome.w[self.d], outcome.reduced_costs[self.d]
+        # An interior-point method stops a hair short of the bounds that it presses on.
+        for bound, pressing in ((self.space.lower, costs > 0), (self.space.upper, costs < 0)):
+            vector = np.where(
+                pressing & (np.abs(vector - bound) < 1e-6 * setting.scale[self.d]), bound, vector
+            )
+        vector = self.space.admissible(vector)
         found = [
             State(self.model, values, outcome.w[x], self.mesh, state.span)
             for values, x, state in zip(self.space.values(vector), self.x, states, strict=True)
         ]
+        outlets = {name: self.model.outlets[where[0]] for name, where in self.model.organisms.items()}
         margins = (outcome.rows[self.condition_rows] - self.floors).min(axis=(0, 1), initial=np.inf)
         return Candidate(
             outcome=outcome,
@@ -291,7 +304,11 @@ class Formulation:
             measured=self.measure.join(outcome.w[self.probes])[0],
             objective=float(outcome.rows[OBJECTIVE]),
             prices=outcome.multipliers[self.limit_rows],
-            reduced_costs=outcome.reduced_costs[self.d],
+            reduced_costs=costs,
+            fading=[
+                [name for name, k in outlets.items() if 0 < outcome.w[x[k]] < 10 * setting.lower[x[k]]]
+                for x in self.x[:, 0]
+            ],
             edges=[
                 item.place
                 for item, on in zip(self.conditions, margins < 1e-5 * self.sizes, strict=True)

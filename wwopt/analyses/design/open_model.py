@@ -128,7 +128,7 @@ def solve_model(model: ConcreteModel, solver: str | None, tolerance: float) -> R
     ]
     symbols = ca.SX.sym("w", len(every))
     translate = Translator(zip(every, ca.vertsplit(symbols), strict=True), definitions)
-    goal = sum(item.sense * item.expr for item in objectives)
+    goal = sum(int(item.sense) * item.expr for item in objectives)
     program = Program()
     variables, places = program.variables(1, len(every)), np.append(OBJECTIVE, program.rows(len(rows)))
     bodies = translate([goal, *(item.body for item in rows)])

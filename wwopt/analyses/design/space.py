@@ -12,6 +12,9 @@ from wwopt.description.plant_file import with_values
 def with_decisions(plant: Description, problem: Problem) -> Description:
     """The plant with each decision in the shape that the design gives it: a number, zones or steps."""
     shapes = {item.parameter.name: item.parameter for item in problem.decisions}
+    for name in (target.by.parameter.name for target in plant.targets):
+        if name in shapes:
+            raise (problem.place / "vary" / name).error(f"{name} meets a target, so it cannot be a decision.")
     old = plant.layout.parameters
     changed = {name: item.text() for name, item in shapes.items() if item != old[name]}
     return with_values(plant, changed)
