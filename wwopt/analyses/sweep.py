@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -138,16 +139,22 @@ class Sweep:
         ]
         return min(fit, key=lambda state: (len(state.lost), not state.stable), default=None)
 
-    def _diagram(self, values: Values, progress: Progress) -> Diagram:
-        def valid(stop: float) -> bool:
-            try:
-                check(self.plant.layout, {**values, self.name: (stop,)})
-            except InputError:
-                return False
-            return True
+    def _valid(self, values: Values, stops: np.ndarray) -> list[float]:
+        """The stops at which the plant makes sense. Many are checked at once, unless time varies too."""
+        if len(stops) == 1 or not self.plant.layout.forced:
+            together: Any = stops if len(stops) > 1 else float(stops[0])
+            with suppress(InputError):
+                check(self.plant.layout, {**values, self.name: (together,)})
+                return stops.tolist()
+        halves = np.array_split(stops, 2) if len(stops) > 1 else []
+        return [stop for half in halves for stop in self._valid(values, half)]
 
+    def _diagram(self, values: Values, progress: Progress) -> Diagram:
         whole = Diagram()
-        for stretch in [np.array(list(stops)) for ok, stops in groupby(self.stops.tolist(), valid) if ok]:
+        valid = set(self._valid(values, self.stops))
+        for stretch in [
+            np.array(list(stops)) for ok, stops in groupby(self.stops.tolist(), valid.__contains__) if ok
+        ]:
             part = self._stretch(values, stretch, progress) if len(stretch) > 1 else Diagram()
             whole = Diagram(
                 whole.branches + part.branches, whole.bifurcations + part.bifurcations, whole.at | part.at
@@ -179,8 +186,8 @@ class Sweep:
             if ends[0] and ends[1] and (ends[0].invasion[0] > 0) != (ends[1].invasion[0] > 0):
                 tracer.explore(ends[0])
         for stop, states in tracer.diagram.at.items():
-            if self._best(states) is None and (state := direct(stop)) and state.model is tracer.model:
-                tracer.explore(state)
+            if self._best(states) is None and (missing := direct(stop)) and missing.model is tracer.model:
+                tracer.explore(missing)
         return tracer.diagram
 
     def bifurcations(self, diagram: Diagram) -> list[dict[str, Any]]:

@@ -78,7 +78,7 @@ class Place:
                     break
         own = self.keys[len(best.under) :]
         path = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in own)[1:]
-        return ", ".join(filter(None, [best.label, line and f"line {line}", path]))
+        return ", ".join(filter(None, [best.label, f"line {line}" if line else "", path]))
 
     def error(self, cause: str) -> InputError:
         return PlacedError(f"{self}: {cause}")

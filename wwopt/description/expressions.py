@@ -187,9 +187,14 @@ def arithmetic(elementary: Functions) -> dict[str, Callable[..., Any]]:
 
 
 NUMPY = arithmetic(
-    {name: getattr(np, name) for name in ELEMENTARY if name != "step"}
-    | {"step": lambda x: np.heaviside(x, 1.0), "/": np.divide, "^": np.float_power}
-    | {"min": np.minimum, "max": np.maximum}
+    {
+        **{name: getattr(np, name) for name in ELEMENTARY if name != "step"},
+        "step": lambda x: np.heaviside(x, 1.0),
+        "/": np.divide,
+        "^": np.float_power,
+        "min": np.minimum,
+        "max": np.maximum,
+    }
 )
 
 
@@ -207,10 +212,14 @@ def evaluate(
     if special and node.function not in functions:
         return special(node)
     values = [evaluate(part, lookup, functions, special) for part in node.arguments]
-    if all(isinstance(value, float) for value in values):
-        with np.errstate(all="ignore"):  # plain numbers give NaN or infinity, and never raise
-            return float(NUMPY[node.function](*map(np.float64, values)))
-    return functions[node.function](*values)
+    if not (isinstance(values[0], float) and isinstance(values[-1], float)):
+        return functions[node.function](*values)
+    if node.function in ("+", "-", "*"):
+        return NUMPY[node.function](*values)
+    if node.function == "/" and values[1]:
+        return values[0] / values[1]
+    with np.errstate(all="ignore"):  # plain numbers give NaN or infinity, and never raise
+        return float(NUMPY[node.function](*map(np.float64, values)))
 
 
 def in_order(definitions: Mapping[str, Expression]) -> list[str]:

@@ -61,9 +61,10 @@ class Kinetics:
     def dimensionless(self) -> bool:
         return all(item.unit.dimension == NONE for item in self.components.values())
 
-    @property
+    @cached_property
     def units(self) -> dict[str, Unit]:
-        return {name: item.unit for name, item in (*self.components.items(), *self.terms.items())}
+        components = {name: item.unit for name, item in self.components.items()}
+        return components | {name: item.unit for name, item in self.terms.items()}
 
     @cached_property
     def needs(self) -> dict[str, list[str]]:
@@ -79,33 +80,36 @@ class Kinetics:
         rows = self.stoichiometry.items()
         return {name: {key: scope(row[name]) for key, row in rows if name in row} for name in self.components}
 
-    def _at_zero(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """What each process makes of a component in typical mixtures: with it present, and without."""
-        scope = Scope(self.parameters)
-        random = np.random.default_rng(0)
-        mixture = {other: 10 ** random.uniform(-1, 3, 16) for other in self.components}
-        column = self.matrix(scope)[name]
+    @cached_property
+    def _trials(self) -> dict[str, np.ndarray]:
+        """What each process makes of each component in typical mixtures: with it present, then without."""
+        scope, count = Scope(self.parameters), len(self.components)
+        levels = 10 ** np.random.default_rng(0).uniform(-1, 3, (count, 1, 16))
+        # Case 0 has every component, and case k lacks the kth.
+        levels = levels * (1 - np.eye(count, count + 1, 1))[..., None]
+        mixture = Mixture(self, dict(zip(self.components, levels, strict=True)), scope)
+        found = {}
         with np.errstate(all="ignore"):
-            cases = [Mixture(self, mixture | change, scope) for change in ({}, {name: np.zeros(16)})]
-            present, absent = (
-                np.array([share * case[key] * np.ones(16) for key, share in column.items()]) for case in cases
-            )
-        return present, absent
+            for k, (name, column) in enumerate(self.matrix(scope).items(), 1):
+                made = [
+                    np.broadcast_to(share * mixture[key], levels.shape[1:]) for key, share in column.items()
+                ]
+                found[name] = np.reshape(made, (-1, *levels.shape[1:]))[:, [0, k]].swapaxes(0, 1)
+        return found
 
     @cached_property
     def organisms(self) -> tuple[str, ...]:
         """The components that can grow, but only from themselves. These can wash out."""
-        trials = {name: self._at_zero(name) for name in self.components}
         return tuple(
             name
-            for name, (present, absent) in trials.items()
+            for name, (present, absent) in self._trials.items()
             if np.any(present > 0) and not np.any(absent) and self.components[name].phase != "gas"
         )
 
     @cached_property
     def exhaustible(self) -> tuple[str, ...]:
         """The components that some process consumes even when none is left."""
-        return tuple(name for name in self.components if np.any(self._at_zero(name)[1] < 0))
+        return tuple(name for name, (_, absent) in self._trials.items() if np.any(absent < 0))
 
 
 class Mixture(dict[str, Any]):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wwopt.numerics.system import pattern
 
@@ -33,9 +34,11 @@ class Repeat:
         self.variables, self.constants, self.outputs, self.columns = variables, constants, outputs, columns
         self.entries: list[list[np.ndarray]] = []
 
-    def add(self, rows: object, instances: object, outputs: object, weights: object = 1.0) -> None:
+    def add(
+        self, rows: ArrayLike, instances: ArrayLike, outputs: ArrayLike, weights: ArrayLike = 1.0
+    ) -> None:
         """Add weighted outputs of some instances to rows. The arguments broadcast."""
-        self.entries.append([part.ravel() for part in np.broadcast_arrays(rows, instances, outputs, weights)])  # type: ignore[call-overload]
+        self.entries.append([part.ravel() for part in np.broadcast_arrays(rows, instances, outputs, weights)])
 
 
 class Program:
@@ -52,9 +55,9 @@ class Program:
         first, self.height = self.height, self.height + int(np.prod(shape))
         return np.arange(first, self.height).reshape(shape)
 
-    def add(self, rows: object, variables: object, weights: object = 1.0) -> None:
+    def add(self, rows: ArrayLike, variables: ArrayLike, weights: ArrayLike = 1.0) -> None:
         """Add weighted variables to rows. The arguments broadcast."""
-        self._linear.append([part.ravel() for part in np.broadcast_arrays(rows, variables, weights)])  # type: ignore[call-overload]
+        self._linear.append([part.ravel() for part in np.broadcast_arrays(rows, variables, weights)])
 
     def repeat(self, variables: ca.SX, constants: ca.SX, outputs: ca.SX, columns: np.ndarray) -> Repeat:
         self.repeats.append(Repeat(variables, constants, ca.densify(outputs), columns))

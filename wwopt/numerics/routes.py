@@ -36,6 +36,8 @@ _OPTIONS = {
     "bound_frac": 1e-6,
     "slack_bound_push": 1e-2,
     "slack_bound_frac": 1e-2,
+    # Stay close to a working plant: the filter would otherwise accept a leap that it cannot undo.
+    "theta_max_fact": 1.0,
 }
 # The program is scaled already, and MUMPS' own scaling spoils its ordering.
 _MUMPS = {"mumps_permuting_scaling": 0, "mumps_scaling": 0, "sb": "yes"}

@@ -8,6 +8,8 @@ import numpy as np
 
 from wwopt.numerics.sparse import Sparse
 
+_ROWS_AT_ONCE = 256
+
 
 class Compiled:
     """A CasADi function on NumPy arrays. Arguments with rows are evaluated row by row."""
@@ -21,8 +23,12 @@ class Compiled:
         """The structural nonzeros of each output."""
         rows = arguments[0].shape[:-1]
         count = rows[0] if rows else 1
+        if count > _ROWS_AT_ONCE:  # mapping a function costs more for each row than calling it does
+            starts = range(0, count, _ROWS_AT_ONCE)
+            parts = [self(*(array[k : k + _ROWS_AT_ONCE] for array in arguments)) for k in starts]
+            return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
         if count not in self._buffers:
-            if len(self._buffers) > 8:
+            if len(self._buffers) > 64:
                 self._buffers.clear()
             function = self.function.map(count) if count > 1 else self.function
             self._buffers[count] = (*function.buffer(), function)
@@ -30,9 +36,9 @@ class Compiled:
         given = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
         results = [np.empty((*rows, size)) for size in self._sizes]
         for index, array in enumerate(given):
-            buffer.set_arg(index, memoryview(array.reshape(-1)))
+            buffer.set_arg(index, array.reshape(-1).data)
         for index, array in enumerate(results):
-            buffer.set_res(index, memoryview(array.reshape(-1)))
+            buffer.set_res(index, array.reshape(-1).data)
         run()
         return results
 
