@@ -1,0 +1,42 @@
+"""Where does oscillation beat the best stable steady state?
+
+At the points that Shen and Ray (2000) publish, nowhere. With a strong feed that holds few bacteria it does,
+because the splits of the volume that would be best at steady state are unstable.
+"""
+
+from pathlib import Path
+
+import wwopt
+from wwopt.studies._oscillation import best_of_each
+from wwopt.studies._publish import panels, publish, table
+
+RECYCLES = (0.25, 0.3, 0.325, 0.35, 0.375, 0.4, 0.425, 0.45)
+
+
+def main(folder: Path) -> None:
+    plant = wwopt.load("predator_prey")
+    best = table(best_of_each(plant, RECYCLES), {"steady": "mg/l", "cycling": "mg/l"})
+    ahead = best.query("cycling < steady")
+    print(f"Of the recycle ratios tried, a cycle is ahead from R = {ahead.R.min()} to {ahead.R.max()}.")
+    print(
+        f"Up to R = {best.R[best.steady.isna()].max()} it has no rival: no split tried is stable and steady."
+    )
+
+    design, R = plant.optimize("best_split"), plant.parameters["R"]
+    steady = best.set_index("R").steady[R]
+    promised = wwopt.Plant.from_result(design).solve()["S2"]
+    print(
+        f"At R = {R} the best D1 is {design.decisions['D1']:.4f} 1/h, with a mean effluent of "
+        f"{design['S2']:.2f} mg/l: {1 - design['S2'] / steady:.0%} below the best stable steady state, "
+        f"{steady:.2f} mg/l."
+    )
+    print(f"The unstable steady state at that split would promise {promised:.2f} mg/l.")
+
+    figure, (left, right) = panels(2)
+    plant.sweep("D1", "0.252:0.36:28", cycles=True).plot("diagram", show="S2", ax=left)
+    left.set_title(f"Effluent at R = {R}", fontsize=10)
+    wwopt.chart(
+        best, "R", ["steady", "cycling"], kind="points", ax=right, title="At the best split of each kind"
+    )
+    right.set_ylabel("least mean S2 [mg/l]")
+    publish(folder, best=best, design=design.table(), oscillation_pays=figure)
