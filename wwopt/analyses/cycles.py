@@ -80,7 +80,7 @@ class CycleSolver:
         self._sampler: Course | None = None
 
     def solve(self, values: Values, near: State | None = None, watched: Sequence[Node] = ()) -> State:
-        """The checked orbit that the plant runs on in the long run, starting from a `near` one if it helps."""
+        """The checked orbit that the plant runs on in the long run. A `near` one may serve as the start."""
         check(self.layout, values)
         if self.layout.forced:
             found = self._followed(values, near) if near and near.mesh else None
@@ -104,7 +104,11 @@ class CycleSolver:
         def resolve(state: State, meshes: Meshes, mesh: Mesh | None) -> State:
             assert mesh
             guess = remeshed(state, self.steady.model(meshes, state.model.timed), mesh)
-            return meet_targets(self._required(closed(guess)), follow)
+            found = closed(guess)
+            if found is None:  # a period of integration puts the fast states right
+                x = Course(guess.model, mesh, 1e-6)(guess.values, guess.first, guess.span)
+                found = closed(replace(guess, x=x))
+            return meet_targets(self._required(found), follow)
 
         state = converged(meet_targets(state, follow), resolve, self.tolerance, watched)
         state = verified(state, self.tolerance)
@@ -131,7 +135,7 @@ class CycleSolver:
         return found if found and found.stable and not _dying(found) else None
 
     def time_mesh(self, values: Values, elements: int, order: int) -> tuple[Mesh, float]:
-        """A first mesh over the cycle of the forcing, with an edge wherever a signal jumps; and its length."""
+        """A first mesh over the forcing's cycle, with an edge wherever a signal jumps; and its length."""
         span = self.layout.cycle(values)
         if span is None:
             raise InputError(
@@ -171,7 +175,9 @@ class CycleSolver:
                 np.isin(model.kinds, found.lost if found else mean.lost), np.maximum(x, 0.1 * seed), x
             )
         if unstable is None:
-            cause = "no cycle with the period of the forcing was found: the plant may oscillate on its own or drift."
+            cause = (
+                "no cycle with the forcing's period was found: the plant may drift, or oscillate by itself."
+            )
             raise SolveError(f"{cause} Look at a simulation of it.")
         return unstable
 
@@ -202,7 +208,7 @@ class CycleSolver:
                 if found and not _dying(found) and (found := with_multipliers(found)).stable:
                     return found
             window *= 1 if periods else 3
-        cause = "the steady state is unstable, but no stable cycle was found: the plant may be chaotic or very slow."
+        cause = "the steady state is unstable but no stable cycle was found: the plant may be chaotic."
         raise SolveError(f"{cause} Look at a simulation of it.")
 
 

@@ -102,8 +102,8 @@ def sensitivity(
             for key, slope in zip(columns, slopes[index].tolist(), strict=True)
         ]
         table += sorted(ranked, key=lambda row: -abs(np.nan_to_num(row["elasticity"])))
-    details = {"outputs": state.outputs, "tables": {}} if levels else summary.details(steady)
-    details["tables"]["sensitivity"] = records(table, {})  # type: ignore[index]
+    details: dict[str, Any] = {"outputs": state.outputs, "tables": {}} if levels else summary.details(steady)
+    details["tables"]["sensitivity"] = records(table, {})
     return summary.answer(plant, "sensitivity", summary.status(steady), summary.NEWTON, **details)
 
 
@@ -115,7 +115,7 @@ def _inputs(state: State, asked: Sequence[str], everything: bool) -> dict[str, t
         ca.Function("f", [model.system.p], [ca.gradient(shares, model.system.p)])(state.p[0]).full().ravel()
     )
     moved = {target.by.parameter.name for target in plant.targets}
-    found = {}
+    found: dict[str, tuple[str, int]] = {}
     for name in model.slots if everything else asked:
         slots = model.slots[name]
         cause = (

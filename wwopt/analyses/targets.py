@@ -99,16 +99,22 @@ def meet_targets(state: State, follow: Callable[[Values, State], State]) -> Stat
 
 def _out_of_reach(state: State, index: int) -> InfeasibleError:
     target = state.model.plant.targets[index]
-    parameter, unit = target.by.parameter, target.limit.value.unit
-    value = state.values[parameter.name][0]
-    best = float(unit.from_base(state.measure(sides([target.limit]))[0]))
-    setting = f"{parameter.unit.from_base(value):.6g} {parameter.unit.text}".strip()
-    reached = f"{target.limit.value.formula.text} is {best:.6g} {unit.text}".strip()
-    if value <= target.by.lower or value >= target.by.upper:
-        side = "min" if value <= target.by.lower else "max"
-        cause = f"{parameter.name} stops at its {side} of {setting}, where {reached}. Widen that bound or change the target."
+    limit, parameter = target.limit, target.by.parameter
+    value, best = state.values[parameter.name][0], state.measure(sides([limit]))[0]
+    setting = parameter.unit.show(value)
+    if target.by.lower < value < target.by.upper:
+        stop, remedy = (
+            f"it comes nearest with {parameter.name} = {setting}",
+            "Change the target or its input.",
+        )
     else:
-        cause = f"it comes nearest with {parameter.name} = {setting}, where {reached}. Change the target or its input."
+        side = "min" if value <= target.by.lower else "max"
+        stop, remedy = (
+            f"{parameter.name} stops at its {side} of {setting}",
+            "Widen that, or change the target.",
+        )
+    reached = f"{limit.value.formula.text} is {limit.value.unit.show(best)}"
+    cause = f"the target '{limit.text}' is out of reach: {stop}, where {reached}. {remedy}"
     return InfeasibleError(
-        f"the target '{target.limit.text}' is out of reach: {cause}", target.limit.text, best
+        f"{limit.value.formula.place}: {cause}", limit.text, limit.value.unit.from_base(best)
     )

@@ -26,9 +26,9 @@ def find(name: str | Path, folder: Path, *kinds: str) -> tuple[Path, str]:
         return known[name], known[name].name
     path = beside(folder, name)
     if isinstance(name, str) and name.isidentifier() and len(name) < 200 and not path.exists():
-        raise InputError(
-            f"'{name}' is neither a file nor among the shipped {kinds[0]}. {suggestion(name, known)}"
-        )
+        if name in shipped("kinetics"):
+            raise InputError(f"'{name}' names kinetics, not a plant. Give a plant that uses them.")
+        raise InputError(f"'{name}' is neither a file nor a shipped name. {suggestion(name, known)}")
     return path, str(path)
 
 

@@ -53,12 +53,13 @@ def flows(layout: Layout, scope: Scope) -> Flows:
         through[name] = upstream + sum(entering[name])
         onward[name] = upstream = through[name] - sum(drawn[name])
     # A compaction settler's solids balance gives the waste flow from the ratio, or the ratio from it.
-    ratio, waste, escape = settings.get("ratio", 1.0), settings.get("waste_flow", 0.0), settings.get("escape")
-    divide = scope.functions["/"]
-    if "ratio" in settings:
-        waste = divide(influent * (1 - escape) + returned * (1 - ratio), ratio - escape)
-    elif escape is not None:
-        ratio = divide(influent + returned - escape * (influent - waste), returned + waste)
+    ratio, waste = settings.get("ratio", 1.0), settings.get("waste_flow", 0.0)
+    if "escape" in settings:
+        divide, escape = scope.functions["/"], settings["escape"]
+        if "ratio" in settings:
+            waste = divide(influent * (1 - escape) + returned * (1 - ratio), ratio - escape)
+        else:
+            ratio = divide(influent + returned - escape * (influent - waste), returned + waste)
     return Flows(influent, through, onward, returned, waste, ratio)
 
 

@@ -30,6 +30,7 @@ from wwopt.errors import suggestion
 
 MOST_TANKS = 1000
 MOST_LAYERS = 200
+_VARYING = ("zones", "steps", "series")
 STREAMS = ("influent", "effluent", "underflow", "waste", "settler", "reactors", "recycles")
 
 # Each setting has a dimension and a default; `...` means that it must be given.
@@ -79,7 +80,7 @@ class LayoutReader:
             table, self.parameters, self.kinetics, self.unit(FLOW)
         )
         self.known = {name: item.unit.dimension for name, item in self.parameters.items()} | extra
-        self._check_period(table, series.span if series else None)
+        self._check_parameters()
         self.scope = Scope(self.parameters)
         self.names: list[str] = []
         reactors = self._reactors(table)
@@ -147,19 +148,16 @@ class LayoutReader:
                     raise item.place.error(f"the plant's kinetics give '{name}' another value. Rename one.")
         return inherited
 
-    def _check_period(self, table: Table, span: float | None) -> None:
+    def _check_parameters(self) -> None:
         for name, item in self.parameters.items():
-            if name in self.kinetics.units or (name in self.kinetics.measures):
+            if name in self.kinetics.units or name in self.kinetics.measures:
                 raise item.place.error(f"the kinetics already use the name '{name}'. Choose another.")
             if item.kind == "steps" and "period" not in self.parameters:
                 raise item.place.error('a schedule needs a period. Add a parameter such as period = "1 d".')
-        if period := self.parameters.get("period"):
-            if (
-                period.kind != "constant"
-                or period.unit.dimension != self.dimension(TIME)
-                or period.values[0] <= 0
-            ):
-                raise period.place.error('the period must be one positive time, such as "1 d".')
+        period = self.parameters.get("period")
+        timely = period and period.kind == "constant" and period.unit.dimension == self.dimension(TIME)
+        if period and not (timely and period.values[0] > 0):
+            raise period.place.error('the period must be one positive time, such as "1 d".')
 
     def _name(self, table: Table, default: str) -> str:
         name = table.text("name", default)
@@ -280,6 +278,3 @@ class LayoutReader:
                 if reactor.type == "tank" and reactor.count % zones:
                     cause = f"the {zones} zones of {name} do not fit {reactor.count} mixed tank(s)."
                     raise reactor.place.error(f"{cause} Use plug flow, or a count that the zones divide.")
-
-
-_VARYING = ("zones", "steps", "series")

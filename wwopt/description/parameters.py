@@ -89,7 +89,7 @@ def _read(name: str, entry: Table, inherited: Parameter | None) -> Parameter:
     formula = parse(value, entry.place)
     if not formula.names and not isinstance(formula.tree, Number):  # arithmetic on numbers is a number
         unit = declared or base_unit(dimension_of(formula, {}))
-        number = evaluate(conformed(formula, unit, {}).tree, {}.__getitem__, NUMPY)
+        number = evaluate(conformed(formula, unit, {}).tree, float, NUMPY)
         return replace(blank, unit=unit, kind="constant", values=(finite(number),))
     if not isinstance(formula.tree, Number):
         return replace(blank, unit=declared or NONE_UNIT, kind="formula", values=(), formula=formula)

@@ -22,7 +22,7 @@ def implausible(plant: Description) -> Iterator[str]:
         count = max(layout.zone_counts(reactor).values(), default=1)
         kla = max(scope.at(middle, middle)(reactor.kla) for middle in (np.arange(count) + 0.5) / count)
         if kla > _MOST_KLA:
-            yield f"kla in {reactor.name} is {kla:.4g} 1/d, far above what aerators give. Was 1/d meant, not 1/h?"
+            yield f"kla in {reactor.name} is {kla:.4g} 1/d, far above practice. Was 1/d meant, not 1/h?"
     found = flows(layout, scope)
     hours = 24 * sum(scope(reactor.volume) for reactor in layout.reactors) / found.influent
     if not 0.25 <= hours <= 2400:

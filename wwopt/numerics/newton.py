@@ -71,7 +71,8 @@ def settle(system: System, x: np.ndarray, p: np.ndarray, positive: np.ndarray) -
                 return None
             continue
         moved = np.max(np.abs(found[0] - x) / (np.abs(x) + 1e-3 * scale))
-        x = np.where(positive, np.maximum(found[0], 0.0) * ~extinct, found[0])
+        # An organism that starves on the way keeps a trace, from which it can come back.
+        x = np.where(positive, np.maximum(found[0], 1e-14 * scale.max()) * ~extinct, found[0])
         if step > 1e7 * first and moved < 1e-4:
             return x
         if np.max(np.abs(x)) > 1e15:

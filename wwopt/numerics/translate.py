@@ -57,7 +57,7 @@ class Translator:
             return self._numbers[node]
         if known := self._done.get(id(node)):
             return known[1]
-        code = _operation(type(node))
+        code = _operation(node.__class__)
         if code is None:
             result = self._other(node)
         else:
@@ -89,7 +89,7 @@ class Translator:
 
 
 @cache
-def _operation(kind: type) -> int | None:
+def _operation(kind: Any) -> int | None:
     return next((code for base, code in _BINARY if issubclass(kind, base)), None)
 
 

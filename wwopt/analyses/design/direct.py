@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import compress, islice
+from itertools import compress, islice, zip_longest
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from wwopt.analyses.state import State
 from wwopt.analyses.steady import SteadySolver
 from wwopt.analyses.targets import meet_targets, sides
 from wwopt.description.hydraulics import check
+from wwopt.description.plant import Values
 from wwopt.errors import InfeasibleError, InputError, SolveError, WwoptError
 from wwopt.numerics.optimiser import Setting
 from wwopt.numerics.routes import Route
@@ -50,8 +51,7 @@ class Designer:
             close = Design(self.space, near).excess.max(axis=0) > -0.05
             watched += sides(list(compress(limits_of(self.space), close)))
         solve = self.cycles.solve if self.cycles else self.solver.solve
-        nearby = near or [None] * len(self.space.problem.scenarios)
-        pairs = zip(self.space.values(vector), nearby, strict=True)
+        pairs = zip_longest(self.space.values(vector), near or ())
         return Design(self.space, [solve(values, state, watched) for values, state in pairs])
 
     def _on_program(self, states: list[State]) -> list[State]:
@@ -68,8 +68,9 @@ class Designer:
         found = None
         for _ in range(4):
             with suppress(WwoptError):
-                nearby = self.anchor or [None] * len(self.space.problem.scenarios)
-                found = [self._rough(*pair) for pair in zip(self.space.values(vector), nearby, strict=True)]
+                found = [
+                    self._rough(*pair) for pair in zip_longest(self.space.values(vector), self.anchor or ())
+                ]
                 if not any(state.lost for state in found):
                     self.anchor = self.anchor or found
                     break
@@ -78,7 +79,7 @@ class Designer:
             vector = (vector + self.space.vector([state.values for state in self.anchor])) / 2
         return found and self._on_program(found)
 
-    def _rough(self, values: dict, near: State | None) -> State:
+    def _rough(self, values: Values, near: State | None) -> State:
         check(self.space.plant.layout, values)
         if self.cycles:
             return self.cycles.forced(values)

@@ -4,7 +4,7 @@ The long-run objective has a kink at every Hopf point, and the best design often
 plant is solved at each trial, on whichever orbit is stable, and the search uses no derivatives.
 """
 
-from itertools import islice
+from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -35,8 +35,7 @@ class StableSearch:
         self.cause = ""
 
     def assess(self, vector: np.ndarray) -> Design:
-        nearby = self.last.states if self.last else [None] * len(self.space.problem.scenarios)
-        pairs = zip(self.space.values(vector), nearby, strict=True)
+        pairs = zip_longest(self.space.values(vector), self.last.states if self.last else ())
         self.last = Design(
             self.space, [self.cycles.solve(values, near, formulas(self.space)) for values, near in pairs]
         )

@@ -161,7 +161,7 @@ def _checked(
     state = SteadySolver(plant, tolerance).solve(values, found)
     for name, number in state.outputs.items():
         if abs(number - found.outputs[name]) > 10 * tolerance * (abs(number) + 1e-3):
-            cause = f"the model's {name} is {found.outputs[name]:.6g}, but the plant with those inputs gives {number:.6g}."
+            cause = f"the model's {name} is {found.outputs[name]:.6g}, but the plant gives {number:.6g}."
             raise SolveError(f"{cause} If you changed its balances, read the answer from the model itself.")
     changed = {
         name: replace(parameters[name], values=item)

@@ -95,7 +95,8 @@ def infeasible(design: Design, index: int, alone: bool) -> InfeasibleError:
     where = (f" in the scenario {name}" if name else "") + (
         "" if alone else " together with the other limits"
     )
-    cause = f"no design meets '{limit.text}'{where}: the best that can be reached is {best:.6g} {unit.text}".strip()
+    reached = f"{best:.6g} {unit.text}".strip()
+    cause = f"no design meets '{limit.text}'{where}: the best that can be reached is {reached}"
     remedy = "Relax that limit, or widen the bounds of the decisions."
     return InfeasibleError(
         f"{design.space.problem.place}: {cause}, against {bound:.6g}. {remedy}", limit.text, float(best)
@@ -126,6 +127,11 @@ def report(optimum: Optimum, baseline: Design | None) -> Result:
             f"{name}: {text}" for text in own
         ]
     details["warnings"] += optimum.warnings
+    if any(item.per_scenario for item in problem.decisions) and (
+        easy := [name for name in named if name not in governing]
+    ):
+        remark = "Where the objective does not depend on them, its own decisions are only one choice of many."
+        details["warnings"].append(f"No limit binds in {', '.join(easy)}. {remark}")
     details["stable"] = all(other.stable for other in design.states)
     details["tables"]["limits"] = records(limits, {})
     before = {}
@@ -137,7 +143,11 @@ def report(optimum: Optimum, baseline: Design | None) -> Result:
         before |= {"decisions": baseline.decisions(), "outputs": baseline.states[shown].outputs}
     decisions = design.decisions()
     units = {name: parameters[name.rpartition(".")[2]].unit.text for name in decisions}
-    about = {"name": problem.name, "sense": problem.sense, "objective": problem.objective.formula.text}
+    about: dict[str, Any] = {
+        "name": problem.name,
+        "sense": problem.sense,
+        "objective": problem.objective.formula.text,
+    }
     about["shapes"] = {name: parameters[name.rpartition(".")[2]].kind for name in decisions}
     return summary.answer(
         plant,
