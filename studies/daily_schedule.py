@@ -1,6 +1,7 @@
 """What does an hourly schedule of air and recycle save under a daily load, and under a time-of-day tariff?
 
 The plant is BSM1 with a flow that swings by 30 %. The ammonium must keep its limit at every moment.
+The energy is that of air and pumps: the mixers that a tank would need while its air is off are not counted.
 """
 
 from pathlib import Path

@@ -6,6 +6,8 @@ also the common rule of 2 g/m3 of oxygen, here from a tenth of the basin's lengt
 
 from pathlib import Path
 
+import numpy as np
+
 import wwopt
 from wwopt.studies._publish import panels, publish, table
 
@@ -20,9 +22,9 @@ def main(folder: Path) -> None:
         # Further starts end at the same designs.
         uniform, tapered = (plant.set(zones=zones).optimize(problem, starts=1) for zones in (1, 4))
         for aeration, design in (("uniform", uniform), ("four zones", tapered)):
-            rows.append(
-                {"rule": rule, "aeration": aeration, "Q_a": design.decisions["Q_a"], **design.outputs}
-            )
+            klas = {f"kla_{k}": kla for k, kla in enumerate(np.resize(design.decisions["kla"], 4), 1)}
+            settings = {**klas, "Q_a": design.decisions["Q_a"]}
+            rows.append({"rule": rule, "aeration": aeration, **settings, **design.outputs})
             for ax, name in ((air, "kla"), (oxygen, "S_O"), (ammonium, "S_NH")):
                 design.plot("profile", show=name, ax=ax, label=aeration)
                 ax.set_title(rule, fontsize=10)
@@ -30,4 +32,4 @@ def main(folder: Path) -> None:
             f"{rule}: {uniform['energy']:.0f} kWh/d with uniform air and {tapered['energy']:.0f} kWh/d with "
             f"four zones, {1 - tapered['energy'] / uniform['energy']:.1%} less."
         )
-    publish(folder, designs=table(rows, plant.units), nitrogen_taper=figure)
+    publish(folder, designs=table(rows, plant.units | dict.fromkeys(klas, "1/d")), nitrogen_taper=figure)
