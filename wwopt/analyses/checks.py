@@ -11,7 +11,10 @@ _CLOSURE = 1e-6
 def undershoots(state: State, tolerance: float) -> bool:
     """Whether a concentration is negative though none is overdrawn, which only a coarse mesh does."""
     lowest, scarce = state.x.min(axis=0) / state.scale, state.model.exhaustible
-    return bool(np.any(lowest[~scarce] < -tolerance / 10) and not np.any(lowest[scarce] < -tolerance))
+    return bool(
+        np.any(lowest[~scarce & ~state.model.signed] < -tolerance / 10)
+        and not np.any(lowest[scarce] < -tolerance)
+    )
 
 
 def closure(state: State) -> float:
@@ -23,7 +26,7 @@ def closure(state: State) -> float:
 def unphysical(state: State, tolerance: float = 1e-4) -> str | None:
     """What is wrong with a solution that has a negative concentration."""
     lowest, model = state.x.min(axis=0), state.model
-    negative = lowest < -tolerance / 10 * state.scale
+    negative = (lowest < -tolerance / 10 * state.scale) & ~model.signed
     if not negative.any():
         return None
     suspects = negative & model.exhaustible if np.any(negative & model.exhaustible) else negative

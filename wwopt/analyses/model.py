@@ -59,7 +59,10 @@ class Model:
         self.outlets = np.array([outlet.get(kind, -1) for kind in ledger.kinds])
         """For each state, the one of its kind that leaves the last reactor."""
         scarce = [name for item in self.layout.vessels for name in item.kinetics.exhaustible]
-        self.exhaustible = np.isin(self.kinds, scarce)
+        self.signed = np.isin(
+            self.kinds, [name for name, item in self.layout.kinetics.components.items() if item.signed]
+        )
+        self.exhaustible = np.isin(self.kinds, scarce) & ~self.signed
         self._rates: dict[tuple[str, bool], Compiled] = {}
         self._measures: dict[tuple[Node, ...], Measure] = {}
 
@@ -135,7 +138,9 @@ class Measure:
         self._index: dict[Call, int] = {}
         joined = [self._split(tree) for tree in trees]
         self.probes = list(self._index)
-        self.samples = [model.translate(model.sheet.samples(probe)) for probe in self.probes]
+        sampled = [model.sheet.samples(probe) for probe in self.probes]
+        self.samples = [model.translate(samples) for samples, _ in sampled]
+        self.runs = [runs for _, runs in sampled]
         self.offsets = np.cumsum([0, *(samples.numel() for samples in self.samples)])
         self.symbols = ca.SX.sym("probes", len(self.probes))
         parts = ca.vertsplit(self.symbols) if self.probes else []

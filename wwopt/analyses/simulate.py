@@ -22,7 +22,6 @@ from wwopt.results.result import Result
 
 MOST_VALUES = 1e8
 """Of states at all times together."""
-_ROWS_AT_ONCE = 1500
 _ORDER = 3
 
 
@@ -85,34 +84,27 @@ def simulate(
         interval = max(interval, 1.001 * np.median(np.diff(breaks)))
     elif every is None and "period" in values:
         interval = min(interval, values["period"][0] / 24)
-    if not interval > 0 or _ORDER * (len(breaks) + end / interval) * model.system.size > MOST_VALUES:
+    if (
+        not interval > 0
+        or _ORDER * (len(breaks) + (end - begin) / interval) * model.system.size > MOST_VALUES
+    ):
         raise InputError(
             "this would keep more than 1e8 values. Simulate a shorter time, or report less often."
         )
 
-    def run(x: np.ndarray, first: float, last: float) -> State:
+    def run(x: np.ndarray, first: float, last: float, rows: float) -> State:
+        def advanced(done: int, total: int) -> None:
+            progress(round(1000 * (first + (last - first) * done / total) / end), 1000)
+
         inner = breaks[(breaks > first + 1e-9 * end) & (breaks < last - 1e-9 * end)]
-        mesh = Mesh.over((inner - first) / (last - first), (last - first) / interval, _ORDER)
-        nodes = [x[None]]
-        for edges in np.array_split(np.arange(len(mesh)), 1 + len(mesh) // _ROWS_AT_ONCE):
-            low, high = mesh.edges[edges[0]], mesh.edges[edges[-1] + 1]
-            own = np.union1d(
-                mesh.breaks[(mesh.breaks > low + 1e-12) & (mesh.breaks < high - 1e-12)], [low, high]
-            )
-            part = Mesh(
-                (mesh.edges[edges[0] : edges[-1] + 2] - low) / (high - low),
-                _ORDER,
-                (own - low) / (high - low),
-            )
-            span, time = (high - low) * (last - first), first + low * (last - first)
-            nodes.append(Course(model, part, tolerance / 100)(values, nodes[-1][-1], span, time))
-            progress(round(1000 * (time + span) / end), 1000)
-        state = State(model, values, np.vstack(nodes[1:]), mesh, last - first, (first, x))
+        mesh = Mesh.over((inner - first) / (last - first), rows, _ORDER)
+        nodes = Course(model, mesh, tolerance / 100)(values, x, last - first, first, advanced)
+        state = State(model, values, nodes, mesh, last - first, (first, x))
         if cause := unphysical(state, 10 * tolerance):
             raise SolveError(f"the course is not physical. {cause}")
         return state
 
-    state = run(run(x, 0.0, begin).x[-1] if begin else x, begin, end)
+    state = run(run(x, 0.0, begin, 500).x[-1] if begin else x, begin, end, (end - begin) / interval)
     return summary.answer(plant, "simulate", "solved", "SUNDIALS", **summary.details(state))
 
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from wwopt.analyses.model import HIGH, LOW, Measure, Model
-from wwopt.description.expressions import Node
+from wwopt.analyses.model import HIGH, Measure, Model
+from wwopt.description.expressions import Node, calls
 from wwopt.description.plant import Values
 from wwopt.numerics.mesh import Mesh
 from wwopt.numerics.stability import invasion, spectrum
@@ -73,22 +73,30 @@ class State:
     def probe(self, measure: Measure) -> tuple[np.ndarray, np.ndarray]:
         """The value of each probe, and the size of what it was taken over."""
         (samples,) = measure.sample(self.x, self.p)
-        kinds, starts = [probe.function for probe in measure.probes], measure.offsets[:-1]
-        if not kinds:
+        starts = measure.offsets[:-1]
+        if not measure.probes:
             return np.empty(0), np.empty(0)
-        values = (self.weights @ samples)[starts]
-        if self.mesh is not None and {*kinds} - {"average"}:
+        values, sizes = (
+            (self.weights @ samples)[starts],
+            np.maximum.reduceat(np.abs(samples).max(axis=0), starts),
+        )
+        others = [k for k, probe in enumerate(measure.probes) if probe.function != "average"]
+        if self.mesh and others:
             (samples,) = measure.sample(*self.dense)
-        highest = np.maximum.reduceat(samples.max(axis=0), starts)
-        lowest = np.minimum.reduceat(samples.min(axis=0), starts)
-        for k, kind in enumerate(kinds):
-            if kind == "drift":
-                values[k] = (
-                    (samples[-1, starts[k]] - samples[0, starts[k]]) / self.span if self.start else 0.0
-                )
-            elif kind != "average":
-                values[k] = highest[k] if kind in HIGH else lowest[k] if kind in LOW else np.nan
-        return values, np.maximum(np.abs(highest), np.abs(lowest))
+        for k in others:
+            probe, own = measure.probes[k], samples[:, starts[k] : measure.offsets[k + 1]]
+            if probe.function == "drift":
+                values[k] = (own[-1, 0] - own[0, 0]) / self.span if self.start else 0.0
+                continue
+            sign = 1.0 if probe.function in HIGH else -1.0
+            own = sign * own
+            instant, place = np.unravel_index(np.argmax(own), own.shape)
+            runs = [own[instant][run] for run in measure.runs[k]]
+            runs += [own[:, place].reshape(len(self.mesh), -1)[:, 1:]] if self.mesh else []
+            values[k] = sign * max(
+                [own[instant, place], *(() if calls(probe, ["step"]) else map(_crest, runs))]
+            )
+        return values, sizes
 
     def measure(self, trees: Sequence[Node]) -> np.ndarray:
         """Formulas over the plant, in base units."""
@@ -146,3 +154,12 @@ class State:
         if not self.model.timed:  # a natural cycle can be shifted in time, which is the multiplier 1
             others = np.delete(others, np.argmin(np.abs(others - 1)))
         return bool(np.all(np.abs(others) <= 1 + 1e-9))
+
+
+def _crest(runs: np.ndarray) -> float:
+    """The top of the parabolas through rows of even samples, each row one step in from its element's edge."""
+    before, here, after = runs[:, :-2], runs[:, 1:-1], runs[:, 2:]
+    slope, bend = (after - before) / 2, before - 2 * here + after
+    back = np.where(np.arange(here.shape[1]) == 0, -2, -1)
+    shift = np.clip(-slope / np.where(bend < 0, bend, -np.inf), back, 1)
+    return float(np.max(here + shift * slope + shift**2 * bend / 2, initial=-np.inf))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wwopt.analyses.checks import unphysical, verified
+from wwopt.analyses.course import Course
 from wwopt.analyses.model import Model
 from wwopt.analyses.refinement import Meshes, converged
 from wwopt.analyses.state import State
@@ -17,7 +18,7 @@ from wwopt.description.kinetics import Mixture
 from wwopt.description.plant import Description, Values
 from wwopt.description.scope import Scope
 from wwopt.errors import InputError, SolveError
-from wwopt.numerics.integrate import Integrator
+from wwopt.numerics.mesh import Mesh
 from wwopt.numerics.newton import keeping_sign, newton, settle
 from wwopt.numerics.optimiser import root
 from wwopt.numerics.routes import Route
@@ -149,24 +150,24 @@ class SteadySolver:
     def grown(self, state: State) -> State | None:
         """The steady state that a start leads to, with any organism that could invade it seeded again."""
         model, p = state.model, state.p[0]
-        for _ in range(len(model.organisms) + 1):
+        # A seed that is too heavy starves before it is fed, so each is lighter than the last.
+        for seed in np.geomspace(1e-2, 1e-10, len(model.organisms) + 4):
             x = settle(model.system, state.x[0], p, model.living)
             if x is not None and self.route:
                 x = root(model.system, x, p, self.route)
             found = None if x is None else self.correct(State(model, state.values, x[None]))
             if found is None or found.invasion[0] <= 0:
                 return found
-            state = State(model, state.values, found.x + 1e-2 * found.scale.max() * found.invasion[1])
+            state = State(model, state.values, found.x + seed * found.scale.max() * found.invasion[1])
         return None
 
     def _integrated(self, seed: State) -> State | None:
         """The same after a long integration, from the mean of its end: the way out when a plant cycles."""
-        system, p = seed.model.system, seed.p[0]
         scope = Scope(self.plant.layout.parameters, seed.values)
         volume = sum(scope(reactor.volume) for reactor in self.plant.layout.reactors)
         span = 300 * volume / scope(self.plant.layout.influent["flow"])
         try:
-            course = Integrator(system, np.linspace(0.5, 1, 200), np.empty(0, int), 1e-6)(seed.x[0], p, span)
+            course = Course(seed.model, Mesh.over([], 400, 1), 1e-6)(seed.values, seed.x[0], span)[200:]
         except SolveError:
             return None
         mean = State(seed.model, seed.values, np.maximum(course.mean(axis=0), 0.0)[None])

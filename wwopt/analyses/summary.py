@@ -85,6 +85,12 @@ def details(state: State) -> dict[str, Any]:
             for name, meaning in zip(state.lost, meanings, strict=True)
         )
         warnings.append(f"Washout: {named} cannot grow as fast as it is removed.")
+    for name in dict.fromkeys(state.model.kinds[state.model.signed & (state.x.min(axis=0) < 0)].tolist()):
+        component, least = layout.kinetics.components[name], state.x[:, state.model.kinds == name].min()
+        remark = "The rates ignore this, but a real plant would not: the result holds only if it is made up."
+        warnings.append(
+            f"Deficit: {component.meaning or name} falls to {component.unit.show(least, 3)}. {remark}"
+        )
     if found["overloaded"]:
         warnings.append(
             "Overload: the settler's sludge blanket reaches the feed. Waste or return more sludge."

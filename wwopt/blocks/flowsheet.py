@@ -1,8 +1,10 @@
 """The Pyomo model of a whole plant at one instant: its units, joined by their streams."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
+import numpy as np
 from pyomo.core import Block, ConcreteModel, Var
 
 from wwopt.blocks.ledger import PYOMO, Composition, Ledger
@@ -132,13 +134,23 @@ class Flowsheet:
         total = sum(unit.total([self.quantity(body, owner, cell) for cell in unit.cells]) for unit in units)
         return total if call.function == "total" else total / sum(unit.volume for unit in units)
 
-    def samples(self, call: Call) -> list[Any]:
-        """The values over which a mean or an extreme in time is taken: one, or many along a reactor."""
+    def samples(self, call: Call) -> tuple[list[Any], list[np.ndarray]]:
+        """The values over which a mean or an extreme in time is taken: one, or many along a reactor.
+
+        With them, for each channel, the indices of those that are evenly spaced: a row for each element.
+        """
         if call.function not in ("highest", "lowest"):
-            return [self.quantity(call.arguments[0])]
+            return [self.quantity(call.arguments[0])], []
         owner, units, positions = self._named(call)
-        cells = [cell for unit in units for cell in unit.along(*(positions or (0.0, 1.0)))]
-        return [self.quantity(call.arguments[0], owner, cell) for cell in cells]
+        cells: list[Mixture] = []
+        runs = []
+        for unit in units:
+            first, *elements = unit.along(*(positions or (0.0, 1.0)))
+            if elements and len(elements[0]) > 2:
+                shape = (len(elements), len(elements[0]))
+                runs.append(len(cells) + len(first) + np.arange(np.prod(shape)).reshape(shape))
+            cells += chain(first, *elements)
+        return [self.quantity(call.arguments[0], owner, cell) for cell in cells], runs
 
     def closure(self) -> list[tuple[Any, Any]]:
         """What the whole plant gains of each component, and the sum of the sizes of the terms in that.

@@ -178,17 +178,17 @@ class ReactorUnit:
         }
         return self._cell(mixed, position, mesh.middles[element])
 
-    def along(self, start: float, end: float) -> list[Mixture]:
-        """The same at enough positions of a stretch to find an extreme there."""
+    def along(self, start: float, end: float) -> list[list[Mixture]]:
+        """The same at enough positions to find an extreme: at `start`, then a list for each element."""
         mesh = self.mesh
         inside = np.flatnonzero((mesh.edges[1:] > start + 1e-12) & (mesh.edges[:-1] < end - 1e-12)).tolist()
-        if not inside:
-            return [self.at(start)]
-        count = 1 if self.reactor.type == "tank" else 2 * mesh.order
-        samples = [self.at(start, inside[0])] if count > 1 else []
+        if not inside or self.reactor.type == "tank":
+            return [[self.cells[element] for element in inside] or [self.at(start)]]
+        samples = [[self.at(start, inside[0])]]
         for element in inside:
             ends = max(start, mesh.edges[element]), min(end, mesh.edges[element + 1])
-            samples += [self.at(position, element) for position in np.linspace(*ends, count + 1)[1:].tolist()]
+            positions = np.linspace(*ends, 2 * mesh.order + 1)[1:].tolist()
+            samples.append([self.at(position, element) for position in positions])
         return samples
 
     def total(self, values: list[Any]) -> Any:

@@ -28,6 +28,8 @@ class Component:
     meaning: str
     saturation: Expression | None
     transfer: Expression | None
+    signed: bool
+    """Whether a negative value means something, as a lack of alkalinity does."""
 
 
 @dataclass(frozen=True)
@@ -193,14 +195,17 @@ def _components(table: Table, known: Vocabulary) -> dict[str, Component]:
     for name in table:
         entry = table.table(name)
         phase, unit = entry.choice("phase", ("soluble", "particulate", "gas")), _unit(entry)
-        entry.only("unit", "phase", "meaning", *(("saturation", "transfer") if phase == "gas" else ()))
+        entry.only(
+            "unit", "phase", "meaning", "signed", *(("saturation", "transfer") if phase == "gas" else ())
+        )
         if unit.dimension not in (CONCENTRATION, AMOUNT / VOLUME, NONE):
             raise entry.place.error(f"'{unit.text}' is not a concentration. Use a unit like g/m3 or mol/m3.")
         saturation = transfer = None
         if phase == "gas":
             saturation = conformed(parse(entry.get("saturation"), entry.place / "saturation"), unit, known)
             transfer = conformed(parse(entry.get("transfer", 1), entry.place / "transfer"), NONE_UNIT, known)
-        components[name] = Component(name, unit, phase, entry.text("meaning", ""), saturation, transfer)
+        meaning = entry.text("meaning", "")
+        components[name] = Component(name, unit, phase, meaning, saturation, transfer, entry.flag("signed"))
     return components
 
 

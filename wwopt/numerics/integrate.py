@@ -13,8 +13,8 @@ from wwopt.numerics.system import System
 class Integrator:
     """Integrates to the `grid` points of a span, scaled to run from 0 to 1.
 
-    Up to each point, every `driven` entry of `p` is a straight line in time. The integrator starts
-    afresh wherever a line changes, so that no step straddles a jump.
+    Up to each point, every `driven` entry of `p` is a straight line in time. No step straddles a change
+    of line, but CasADi does not restart SUNDIALS there, so the lines must join.
     """
 
     def __init__(self, system: System, grid: np.ndarray, driven: np.ndarray, tolerance: float) -> None:
@@ -39,15 +39,14 @@ class Integrator:
         self.count = len(grid)
 
     def __call__(
-        self, x: np.ndarray, p: np.ndarray, span: float, lines: np.ndarray | None = None
+        self, x: np.ndarray, p: np.ndarray, span: float, lines: np.ndarray, scale: np.ndarray
     ) -> np.ndarray:
         """The state at each grid point. `lines` has a row for each: the offsets, then the slopes."""
-        scale = self.system.scale(x)
         y = x / scale
         given = {"x0": y[self.slow], "z0": y[self.fast], "p": np.concatenate([p, scale, [span]])}
         try:
             with contextlib.redirect_stderr(io.StringIO()):
-                found = self.function(**given, **({} if lines is None else {"u": lines.T}))
+                found = self.function(**given, **({"u": lines.T} if lines.size else {}))
         except RuntimeError as error:
             if "KeyboardInterrupt" in str(error):
                 raise KeyboardInterrupt from None

@@ -75,7 +75,8 @@ class Optimiser:
         w = answer.v * scale
         rows, jacobian = self._at(w, setting)
         multipliers = np.append(1.0, answer.multipliers) * sizes[OBJECTIVE] / sizes
-        costs = np.bincount(jacobian.columns, jacobian.values * multipliers[jacobian.rows], len(w))
+        with np.errstate(invalid="ignore"):  # a failed solve may end anywhere
+            costs = np.bincount(jacobian.columns, jacobian.values * multipliers[jacobian.rows], len(w))
         return Outcome(answer.solved, answer.status, w, rows, multipliers, costs, float(sizes[OBJECTIVE]))
 
 

@@ -45,7 +45,7 @@ def least_states(state: State) -> np.ndarray:
     model = state.model
     collocated = state.mesh or any(mesh.order > 1 for mesh in model.meshes.values())
     leeway = np.where(model.exhaustible, 1e-7, np.inf if collocated else 1e-5)
-    least = np.tile(-leeway * state.scale, (len(state.x), 1))
+    least = np.tile(np.where(model.signed, -np.inf, -leeway * state.scale), (len(state.x), 1))
     for where in model.organisms.values():
         least[0, model.outlets[where[0]]] = VANISHING * state.x[0, model.outlets[where[0]]]
     return least

@@ -63,7 +63,7 @@ def open_model(plant: Description, name: str | None, tolerance: float) -> Concre
         assert isinstance(tree, Call)
         if tree.function not in OVER_TIME:
             return PYOMO[tree.function](*map(formula, tree.arguments))
-        samples = sheet.samples(tree)
+        samples, _ = sheet.samples(tree)
         if len(samples) == 1:
             return 0.0 if tree.function == "drift" else samples[0]
         bound, sign = model.extreme.add(), 1 if tree.function in HIGH else -1
