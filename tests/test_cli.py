@@ -10,9 +10,9 @@ import tomllib
 from pathlib import Path
 
 import pytest
-import wwopt.studies
 
 import wwopt
+import wwopt.studies
 from wwopt.cli import run, toml_text
 from wwopt.cli.progress import line
 from wwopt.cli.terminal import render

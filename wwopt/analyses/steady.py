@@ -150,15 +150,14 @@ class SteadySolver:
     def grown(self, state: State) -> State | None:
         """The steady state that a start leads to, with any organism that could invade it seeded again."""
         model, p = state.model, state.p[0]
-        # A seed that is too heavy starves before it is fed, so each is lighter than the last.
-        for seed in np.geomspace(1e-2, 1e-10, len(model.organisms) + 4):
+        for _ in range(len(model.organisms) + 1):
             x = settle(model.system, state.x[0], p, model.living)
             if x is not None and self.route:
                 x = root(model.system, x, p, self.route)
             found = None if x is None else self.correct(State(model, state.values, x[None]))
             if found is None or found.invasion[0] <= 0:
                 return found
-            state = State(model, state.values, found.x + seed * found.scale.max() * found.invasion[1])
+            state = State(model, state.values, found.x + 1e-2 * found.scale.max() * found.invasion[1])
         return None
 
     def _integrated(self, seed: State) -> State | None:

@@ -66,7 +66,7 @@ def settle(system: System, x: np.ndarray, p: np.ndarray, positive: np.ndarray) -
             return rates - system.mass * (y - start) / step, jacobian.plus_diagonal(-system.mass / step)
 
         found = newton(implicit, x, scale, tolerance=3e-2, iterations=8, least=keeping_sign(scale, positive))
-        if found is None:
+        if found is None or np.any((found[0] < -1e-19 * scale)[positive & ~extinct]):
             if (step := step / 4) < 1e-9 * first:
                 return None
             continue

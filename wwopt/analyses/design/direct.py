@@ -11,9 +11,12 @@ from wwopt.analyses.cycles import CycleSolver, closed, remeshed
 from wwopt.analyses.design.formulation import Candidate, Formulation, limits_of
 from wwopt.analyses.design.space import Space
 from wwopt.analyses.design.verdict import HOLDS, Design, Optimum, gaps, infeasible
+from wwopt.analyses.model import Model
+from wwopt.analyses.refinement import Meshes
 from wwopt.analyses.state import State
 from wwopt.analyses.steady import SteadySolver
 from wwopt.analyses.targets import meet_targets, sides
+from wwopt.description.expressions import Call, calls
 from wwopt.description.hydraulics import check
 from wwopt.description.plant import Values
 from wwopt.errors import InfeasibleError, InputError, SolveError, WwoptError
@@ -60,8 +63,11 @@ class Designer:
         if self.mesh:
             moved = [remeshed(state.coarse or state, model, self.mesh) for state in states]
             return [closed(state) or state for state in moved]
-        moved = [self.solver.moved(state.coarse or state, model) for state in states]
-        return [self.solver.correct(state) or state for state in moved]
+        return [self._on(state.coarse or state, model) for state in states]
+
+    def _on(self, state: State, model: Model) -> State:
+        moved = self.solver.moved(state, model)
+        return self.solver.correct(moved) or moved
 
     def _start(self, vector: np.ndarray) -> list[State] | None:
         """The plant at a start, which is drawn towards the anchor until it is valid and alive."""
@@ -122,50 +128,46 @@ class Designer:
 
     def polish(self, candidate: Candidate) -> Optimum | None:
         """Refine the program and move its limits until the checked plant agrees with it and meets them."""
-        shift = np.zeros_like(candidate.prices)
-        weights = np.array([scenario.weight for scenario in self.space.problem.scenarios])
-        inequality = np.array([limit.sense != "==" for limit in limits_of(self.space)], dtype=bool)
+        limits, shift = limits_of(self.space), np.zeros_like(candidate.prices)
+        inequality = np.array([limit.sense != "==" for limit in limits], dtype=bool)
+        along = np.array(
+            [calls(Call("-", tuple(sides([item]))), ("highest", "lowest")) for item in limits], dtype=bool
+        )
 
         def shifted(made: Formulation, setting: Setting) -> None:
             setting.row_lower[made.limit_rows] -= shift
             setting.row_upper[made.limit_rows] -= shift
 
-        allowed = self.tolerance * (20 if self.mesh else 1)
         near = candidate.states
         for _ in range(_ROUNDS):
-            used = candidate.states[0].model.meshes
             design = self.assess(candidate.vector, near)
-            errors = design.gaps - gaps(self.space, candidate.measured)
-            # An extreme that no limit presses on is not pinned down in the program, and has no error.
-            pressing = (np.abs(candidate.prices) * design.sizes > 1e-6 * abs(design.objective)) | (
-                design.excess > HOLDS
+            pressing, errors, loss = _disagreement(design, candidate)
+            # An extreme may bind at several places, of which the check sees only the worst. So such a
+            # design is finished on the finer of the two meshes that were compared.
+            unseen = (
+                not self.mesh
+                and np.any(pressing & along)
+                and candidate.states[0].model is not design.states[0].model
             )
-            errors = np.where(pressing, errors, 0.0)
-            loss = abs(weights @ (design.measured - candidate.measured)[:, 0]) + np.sum(
-                np.abs(candidate.prices * errors)
-            )
-            size = abs(design.objective) + 1e-2 * candidate.outcome.size
-            margin = (
-                np.array([state.mesh_error if self.mesh else 0.0 for state in design.states])[:, None]
-                * inequality
-            )
-            if not loss <= allowed * size:
-                if not self._refine(used, loss / size):
+            # A cycle keeps clear of its limits by its mesh error, so that they hold in a replay too.
+            margin = np.outer([state.mesh_error if self.mesh else 0.0 for state in design.states], inequality)
+            if unseen:
+                shift[:] = 0.0
+                candidate = self._solve([self._on(state, design.states[0].model) for state in design.states])
+                near = design.states
+            elif not loss <= self.tolerance * (20 if self.mesh else 1):
+                if not self._refine(candidate.states[0].model.meshes, loss):
                     return None
                 shift[:] = 0.0
                 candidate = self._solve(self._on_program(design.states), shifted, candidate)
                 near = candidate.states
             elif design.feasible and np.all(design.excess <= HOLDS - margin / 2):
-                edges = [
-                    f"The design is at the edge of what makes sense for {place}." for place in candidate.edges
-                ]
-                edges += [
-                    f"The design is at the edge of washing out {name}."
-                    for names in candidate.fading
-                    for name in names
-                ]
                 return Optimum(
-                    design, candidate.prices, candidate.reduced_costs, self.route.name, warnings=edges
+                    design,
+                    candidate.prices,
+                    candidate.reduced_costs,
+                    self.route.name,
+                    warnings=candidate.remarks,
                 )
             else:
                 shift = errors + pressing * (margin * design.sizes + inequality * 0.05 * np.abs(errors))
@@ -174,10 +176,10 @@ class Designer:
                 return None
         return None
 
-    def _refine(self, used: object, loss: float) -> bool:
+    def _refine(self, used: Meshes, loss: float) -> bool:
         """Make the program more like the checked plant. False if that cannot be why they differ."""
         meshes = self.solver.meshes
-        if meshes is not used and meshes != used:
+        if meshes != used:
             return True
         collocated = any(mesh.order > 1 for mesh in meshes.values())
         layered = self.space.plant.layout.settler and self.space.plant.layout.settler.type == "layered"
@@ -225,6 +227,17 @@ class Designer:
         return SolveError(
             f'{self.space.problem.place}: no optimum was found ({cause}). {remedy} or operation = "stable".'
         )
+
+
+def _disagreement(design: Design, candidate: Candidate) -> tuple[np.ndarray, np.ndarray, float]:
+    """Which limits press, how far the program misjudges each, and what share of the objective that costs."""
+    weights = [scenario.weight for scenario in design.space.problem.scenarios]
+    size = abs(design.objective) + 1e-2 * candidate.outcome.size
+    pressing = (np.abs(candidate.prices) * design.sizes > 1e-6 * size) | (design.excess > HOLDS)
+    # An extreme that no limit presses on is not pinned down in the program, and so has no error.
+    errors = np.where(pressing, design.gaps - gaps(design.space, candidate.measured), 0.0)
+    direct = abs((design.measured - candidate.measured)[:, 0] @ weights)
+    return pressing, errors, float(direct + np.sum(np.abs(candidate.prices * errors))) / size
 
 
 def _relaxing(index: int, alone: bool, states: list[State]) -> Callable[[Formulation, Setting], None]:

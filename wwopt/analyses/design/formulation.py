@@ -72,6 +72,13 @@ class Candidate:
     def solved(self) -> bool:
         return self.outcome.solved
 
+    @property
+    def remarks(self) -> list[str]:
+        """What stops the design, other than its limits and bounds."""
+        stops = [f"what makes sense for {place}" for place in self.edges]
+        stops += [f"washing out {name}" for names in self.fading for name in names]
+        return [f"The design is at the edge of {stop}." for stop in dict.fromkeys(stops)]
+
 
 class Formulation:
     def __init__(self, space: Space, first: State, route: Route) -> None:

@@ -1,0 +1,114 @@
+"""wwopt's side of the benchmark. Usage: python own.py TASK [ARGUMENT]
+
+Like the peers' scripts, it prints one JSON object: the seconds without imports, and the answer.
+"""
+
+import json
+import sys
+from importlib import import_module
+from time import perf_counter
+
+import numpy as np
+
+import wwopt
+
+Answer = dict[str, float]
+
+
+def steady() -> Answer:
+    result = wwopt.load("bsm1").solve()
+    return {name: result[name] for name in ("S_NH", "S_NO", "TSS")}
+
+
+def sweep() -> Answer:
+    """The cost of each further point: a sweep of 401 points less one of 2."""
+    plant, seconds = wwopt.load("bsm1"), []
+    for count in (2, 2, 401):
+        start = perf_counter()
+        result = plant.sweep("kla_5", f"100:140:{count}")
+        seconds.append(perf_counter() - start)
+    # Even the short sweep takes 48 steps along the branch, so those are not counted as further points.
+    return {"S_NH": result.points[-1]["outputs"]["S_NH"], "seconds": (seconds[2] - seconds[1]) / (401 - 49)}
+
+
+def least_energy() -> Answer:
+    return {"energy": wwopt.load("bsm1").optimize()["energy"]}
+
+
+def dynamic(influent: str) -> Answer:
+    streams = (
+        wwopt.load("bsm1").replace(series={"file": influent}).simulate("14 d").tables["streams"]["columns"]
+    )
+    return {name: streams[name][streams["stream"].index("effluent")] for name in ("S_NH", "S_NO")}
+
+
+def daily() -> Answer:
+    """The whole optimisation. The answer to compare is its starting plant, which is the peer's candidate."""
+    result = wwopt.load("bsm1_daily").optimize()
+    return {"S_NH_peak": result.baseline["outputs"]["S_NH_peak"], "energy": result["energy"]}
+
+
+def taper() -> Answer:
+    return {"objective": wwopt.load("tapered_aeration").optimize()["air"]}
+
+
+def cycles() -> Answer:
+    points = wwopt.load("predator_prey").sweep("D1", "0.28:0.6:50", long_run=True, tolerance=1e-6).points
+    return {f"S2_{k}": points[k]["outputs"]["S2"] for k in (0, 24, 49)}
+
+
+def tanks(count: str) -> Answer:
+    aerated = {"name": "aerated", "count": int(count), "volume": "4000 m3", "kla": "200 1/d"}
+    plant = wwopt.load("bsm1").replace(reactors=[aerated], recycles=[])
+    return {"S_NH": plant.solve()["S_NH"]}
+
+
+def zones(count: str) -> Answer:
+    """Each zone is at least one element, so the zones set the mesh."""
+    air = ", ".join(map(str, np.linspace(8, 2, int(count))))
+    return {"s_out": wwopt.load("tapered_aeration").set(kla=f"zones({air})").solve()["s_out"]}
+
+
+def steps(count: str) -> Answer:
+    """Likewise the steps of a schedule set the mesh in time."""
+    air = ", ".join(map(str, 84 + 30 * np.sin(np.linspace(0, 2 * np.pi, int(count)))))
+    return {"S_NH_peak": wwopt.load("bsm1_daily").set(kla_5=f"steps({air})").periodic()["S_NH_peak"]}
+
+
+def scenarios(count: str) -> Answer:
+    air = {"min": 0, "max": 360, "per_scenario": True}
+    vary = dict.fromkeys(("kla_3", "kla_4", "kla_5"), air) | {"Q_a": {"min": 0, "max": 92230}}
+    cases = {f"T{k}": {"T": value} for k, value in enumerate(np.linspace(13, 20, int(count)))}
+    problem = {"minimize": "energy", "vary": vary, "subject_to": ["S_NH <= 4"], "scenarios": cases}
+    result = wwopt.load("bsm1").optimize(problem, workers=1)
+    return {"energy": result["energy"]}
+
+
+def samples(count: str) -> Answer:
+    spread = {"mu_A": "normal(0.5, 0.05)", "Q_in": "normal(18446, 1500)", "T": "uniform(12, 20)"}
+    return {"S_NH": wwopt.load("bsm1").uncertainty(spread, samples=int(count))["S_NH"]}
+
+
+def series(path: str) -> Answer:
+    return {
+        "flow": wwopt.load("bsm1").replace(series={"file": path, "fold": "day"}).parameters["influent_flow"]
+    }
+
+
+WHOLE_PROCESS = ("steady", "least_energy")
+
+if __name__ == "__main__":
+    task, *arguments = sys.argv[1:]
+    if task not in WHOLE_PROCESS:
+        for module in (
+            "analyses.design.optimize",
+            "analyses.solve",
+            "analyses.sweep",
+            "analyses.simulate",
+            "plant",
+        ):
+            import_module(f"wwopt.{module}")
+        import_module("scipy.sparse.linalg")
+    begin = perf_counter()
+    answer = globals()[task](*arguments)
+    print(json.dumps({"seconds": answer.pop("seconds", perf_counter() - begin), "answer": answer}))

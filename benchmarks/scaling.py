@@ -1,0 +1,57 @@
+"""How time and memory grow with ten times the work, and what whole commands cost."""
+
+import math
+import sys
+import tempfile
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from measure import median, own
+
+GROWTH = (
+    ("ASM1 tanks in series", "tanks", 5),
+    ("ASM1 tanks in series", "tanks", 50),
+    ("Elements along a basin", "zones", 20),
+    ("Elements of a daily cycle", "steps", 24),
+    ("BSM1 scenarios in one design", "scenarios", 4),
+    ("BSM1 samples", "samples", 1000),
+)
+COMMANDS = (
+    "solve tanks_in_series",
+    "sweep tanks_in_series --vary theta=0.5:12:200",
+    "solve bsm1",
+    "optimize tapered_aeration",
+    "optimize bsm1_daily",
+)
+
+
+def five_minute_data(path: Path, years: int) -> Path:
+    start = datetime(2015, 1, 1)
+    with path.open("w") as file:
+        file.write("time,flow [m3/d],S_NH [mg/l],X_S [mg/l],T [degC]\n")
+        for k in range(years * 365 * 288):
+            swing = 1 + 0.3 * math.sin(k * math.pi / 144)
+            file.write(
+                f"{start + k * timedelta(minutes=5)},{18446 * swing:.1f},{31 * swing:.2f},{200 * swing:.1f},15\n"
+            )
+    return path
+
+
+def main() -> None:
+    print("| Work | Size | Seconds without imports | Growth | Peak MB | Growth |\n" + "|---" * 6 + "|")
+    with tempfile.TemporaryDirectory() as scratch:
+        files = [five_minute_data(Path(scratch) / f"{years}.csv", years) for years in (1, 10)]
+        cases = [(title, task, size, (str(size), str(10 * size))) for title, task, size in GROWTH]
+        for title, task, size, arguments in [*cases, ("Years of 5-minute data", "series", 1, files)]:
+            small, large = (own(1, task, argument) for argument in arguments)
+            times = f"{small.work:.2f}, {large.work:.2f} | {large.work / small.work:.1f}"
+            memory = f"{small.megabytes:.0f}, {large.megabytes:.0f} | {large.megabytes / small.megabytes:.1f}"
+            print(f"| {title} | {size}, {10 * size} | {times} | {memory} |", flush=True)
+    print("\n| Command | Seconds | Peak MB |\n|---|---|---|")
+    for command in COMMANDS:
+        found = median(3, sys.executable, "-m", "wwopt", *command.split(), "--json")
+        print(f"| `wwopt {command}` | {found.whole:.2f} | {found.megabytes:.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+import math
+
+import pint
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import wwopt
+from wwopt.description.document import argument
+from wwopt.description.expressions import NUMPY, evaluate, parse
+from wwopt.description.units import parse_unit
+
+PINT = pint.UnitRegistry()
+
+
+@pytest.mark.parametrize(
+    ("text", "in_pint", "base"),
+    [
+        ("m³/d", "m^3/day", "m^3/day"),
+        ("m3 h-1", "m^3/hour", "m^3/day"),
+        ("L/s", "l/s", "m^3/day"),
+        ("MGD", "1e6 gallon/day", "m^3/day"),
+        ("gpm", "gallon/minute", "m^3/day"),
+        ("cfs", "ft^3/s", "m^3/day"),
+        ("mg/L", "mg/l", "g/m^3"),
+        ("µg/l", "ug/l", "g/m^3"),
+        ("kg COD/m3", "kg/m^3", "g/m^3"),
+        ("mgN/l", "mg/l", "g/m^3"),
+        ("lb/d", "lb/day", "g/day"),
+        ("l/(mg h)", "l/(mg*hour)", "m^3/g/day"),
+        ("kg/m2/h", "kg/m^2/hour", "g/m^2/day"),
+        ("mmol/l", "mmol/l", "mol/m^3"),
+        ("kW", "kW", "kWh/day"),
+        ("MJ/m3", "MJ/m^3", "kWh/m^3"),
+        ("1/min", "1/minute", "1/day"),
+        ("week", "week", "day"),
+    ],
+)
+def test_units_agree_with_pint(text, in_pint, base):
+    assert parse_unit(text).factor == pytest.approx(PINT(f"1.0 * {in_pint}").to(base).magnitude, rel=1e-9)
+
+
+@pytest.mark.parametrize("text", ["15 degC", "15 °C", "15°C", "59 °F", "288.15 K", "15"])
+def test_temperatures_have_their_zero(text):
+    assert wwopt.load("bsm1").set(T=text).parameters["T"] == pytest.approx(15)
+
+
+def test_the_same_rate_in_two_units_is_the_same_plant():
+    plant = wwopt.load("tapered_aeration")
+    assert plant.set(kla="240 1/d").parameters == pytest.approx(plant.set(kla="10 1/h").parameters)
+    assert plant.set(kla="240 1/d").parameters["kla"] == pytest.approx(10)
+
+
+@pytest.mark.parametrize("text", ["m3/", "mg NO3/l", "furlong", "m3)", "(m3", "1/0", "d^"])
+def test_what_is_no_unit_is_refused(text):
+    with pytest.raises(wwopt.InputError):
+        parse_unit(text)
+
+
+def value_of(text, **names):
+    return evaluate(parse(text, argument("test")).tree, names.__getitem__, NUMPY)
+
+
+@given(st.floats(0.1, 50), st.floats(0.1, 50))
+def test_formulas_follow_the_usual_rules(a, b):
+    text = "-a^2 + 2^-1 * b / a / 4 - monod(a, b) + max(a, b) * exp(-a) + inhibition(a, b) - -3"
+    expected = -(a**2) + b / a / 8 - a / (a + b) + max(a, b) * math.exp(-a) + b / (a + b) + 3
+    assert value_of(text, a=a, b=b) == pytest.approx(expected, rel=1e-12, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "days"), [("6 h", 0.25), ("2 * 3 [h] - 1e-1 [d]", 0.15), ("-12 [h]", -0.5), ("1e1h", 10 / 24)]
+)
+def test_numbers_in_formulas_carry_their_units(text, days):
+    assert value_of(text) == pytest.approx(days)
