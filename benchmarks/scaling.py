@@ -31,9 +31,8 @@ def five_minute_data(path: Path, years: int) -> Path:
         file.write("time,flow [m3/d],S_NH [mg/l],X_S [mg/l],T [degC]\n")
         for k in range(years * 365 * 288):
             swing = 1 + 0.3 * math.sin(k * math.pi / 144)
-            file.write(
-                f"{start + k * timedelta(minutes=5)},{18446 * swing:.1f},{31 * swing:.2f},{200 * swing:.1f},15\n"
-            )
+            values = ",".join(f"{level * swing:.2f}" for level in (18446, 31, 200))
+            file.write(f"{start + k * timedelta(minutes=5)},{values},15\n")
     return path
 
 
