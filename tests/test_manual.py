@@ -1,4 +1,4 @@
-"""Runs each page's examples in order, in an empty folder. A file is saved under the name in its first line."""
+"""Runs each page's examples in order, in an empty folder. A file's first line gives its name."""
 
 import re
 import shlex

@@ -1,9 +1,10 @@
 """The plant: wwopt's public face. Each analysis is imported when it is first asked for."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from wwopt.analyses.progress import Progress, silent
 from wwopt.description import plant_file
 from wwopt.description.plant import Description
 from wwopt.description.scope import Scope
@@ -14,12 +15,7 @@ if TYPE_CHECKING:
 
 Quantity = float | str
 """A bare number in the declared unit, or text with a unit such as "4 h"."""
-Progress = Callable[[int, int], object]
 TOLERANCE = 1e-4
-
-
-def _silent(done: int, total: int) -> None:
-    pass
 
 
 class Plant:
@@ -105,7 +101,7 @@ class Plant:
         """
         from wwopt.analyses.simulate import simulate
 
-        return simulate(self._description, duration, start or {}, skip, every, tolerance, progress or _silent)
+        return simulate(self._description, duration, start or {}, skip, every, tolerance, progress or silent)
 
     def optimize(
         self,
@@ -127,7 +123,7 @@ class Plant:
 
         plant, name = self._posed(problem)
         with Workers(workers, scheduler) as crew:
-            return optimize(plant, name, starts, solver, tolerance, progress or _silent, crew)
+            return optimize(plant, name, starts, solver, tolerance, progress or silent, crew)
 
     def _posed(self, problem: str | Mapping[str, Any] | None) -> tuple[Description, str | None]:
         """A plant that has the problem, and its name there."""
@@ -150,10 +146,11 @@ class Plant:
         With `long_run`, each point is the mean on whichever orbit is stable. With `cycles`, the
         branches of limit cycles are followed from the Hopf points.
         """
-        from wwopt.analyses.sweep import axis, sweep
+        from wwopt.analyses.axes import axis
+        from wwopt.analyses.sweep import sweep
 
         along = axis(self._description, name, values)
-        return sweep(self._description, along, tolerance, long_run, cycles, progress or _silent)
+        return sweep(self._description, along, tolerance, long_run, cycles, progress or silent)
 
     def map(
         self,
@@ -176,7 +173,7 @@ class Plant:
 
         with Workers(workers, scheduler) as crew:
             return parameter_map(
-                self._description, axes, long_run, tolerance, crew, checkpoint, progress or _silent
+                self._description, axes, long_run, tolerance, crew, checkpoint, progress or silent
             )
 
     def uncertainty(
@@ -207,7 +204,7 @@ class Plant:
         limits = [limits] if isinstance(limits, str) else list(limits)
         study = Study(distributions or {}, samples, seed, name, optimum, limits, tolerance)
         with Workers(workers, scheduler) as crew:
-            return uncertainty(plant, study, crew, checkpoint, progress or _silent)
+            return uncertainty(plant, study, crew, checkpoint, progress or silent)
 
     def sensitivity(
         self,

@@ -7,11 +7,11 @@ import casadi as ca
 import numpy as np
 
 from wwopt.analyses import summary
+from wwopt.analyses.axes import freed
 from wwopt.analyses.checks import unphysical
 from wwopt.analyses.simulate import states_named, with_states
 from wwopt.analyses.state import State
 from wwopt.analyses.steady import SteadySolver
-from wwopt.analyses.sweep import freed
 from wwopt.analyses.targets import misses
 from wwopt.description.plant import Description
 from wwopt.errors import InputError, SolveError, suggestion

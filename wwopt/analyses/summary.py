@@ -19,6 +19,7 @@ from wwopt.version import VERSION
 
 NEWTON = "Newton's method on exact sparse derivatives"
 COLLOCATION = "Radau collocation and Newton's method"
+UNDER_MEAN_INPUTS = "The plant varies in time, and this is its steady state under the mean inputs."
 _OVERLOAD = Call("peak", (Name("settler.#overload"),))
 
 
@@ -96,7 +97,7 @@ def details(state: State) -> dict[str, Any]:
             "Overload: the settler's sludge blanket reaches the feed. Waste or return more sludge."
         )
     if layout.forced and not state.mesh:
-        warnings.append("The plant varies in time, and this is its steady state under the mean inputs.")
+        warnings.append(UNDER_MEAN_INPUTS)
     return found
 
 

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from wwopt.analyses import summary
+from wwopt.analyses.axes import Axis, axis, freed
 from wwopt.analyses.batch.checkpoint import complete
 from wwopt.analyses.batch.workers import Job, Workers
 from wwopt.analyses.progress import Progress
-from wwopt.analyses.sweep import Axis, Sweep, axis, failure, failures, freed, point_rows
+from wwopt.analyses.sweep import Sweep
+from wwopt.analyses.sweep_tables import bifurcation_rows, failure, failures, point_rows
 from wwopt.description.plant import Description
 from wwopt.description.plant_file import with_values
 from wwopt.errors import InputError, WwoptError
@@ -37,7 +39,7 @@ class Rows:
                 sweep = Sweep(plant, sweep.axis, self.tolerance, sweep.long_run)
             base = plant.layout.parameters[self.name].unit.to_base(value)
             points, diagram = sweep.run({**plant.layout.values, self.name: (base,)})
-            return points, sweep.bifurcations(diagram)
+            return points, bifurcation_rows(diagram, sweep.varied)
         except WwoptError as error:
             return [{"value": stop, **failure(error)} for stop in sweep.axis.values], []
 

@@ -15,6 +15,7 @@ from concurrent.futures import (
 )
 from contextlib import contextmanager
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any
 
 from wwopt.errors import InputError, SolveError
@@ -44,7 +45,7 @@ class Pool:
             raise SolveError(f"{self.trouble} {_RESUME}") from error
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
-        with self._guarded():
+        with self._guarded(), _uninterrupted():
             return self.executor.submit(function, *arguments)
 
     def finished(self, running: set[Future]) -> Iterator[Any]:
@@ -54,6 +55,20 @@ class Pool:
             with self._guarded():
                 result = future.result()
             yield result
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Holds Ctrl-C back. Workers that start meanwhile inherit that, so it cannot break their imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would lift the hold
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def cores() -> int:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from wwopt.analyses import summary
+from wwopt.analyses.axes import freed
 from wwopt.analyses.batch.checkpoint import complete
 from wwopt.analyses.batch.workers import Job, Workers
 from wwopt.analyses.cycles import CycleSolver
@@ -18,7 +19,6 @@ from wwopt.analyses.design.optimize import named_problem, optimize
 from wwopt.analyses.design.verdict import HOLDS
 from wwopt.analyses.progress import Progress, silent
 from wwopt.analyses.steady import SteadySolver
-from wwopt.analyses.sweep import freed
 from wwopt.analyses.targets import sides
 from wwopt.description.distributions import Distribution, read_distributions
 from wwopt.description.document import Table, argument

@@ -99,6 +99,9 @@ class Formulation:
         self._goal()
         self.optimiser = Optimiser(program, route, **({"tol": 1e-7, "max_iter": 120} if self.mesh else {}))
 
+    def fits(self, state: State) -> bool:
+        return state.model is self.model and state.mesh is self.mesh
+
     def _plant(self, first: State) -> None:
         """The balances at every node, with whatever the flows and volumes must satisfy."""
         model, program, system = self.model, self.program, self.model.system

@@ -93,7 +93,7 @@ class StableSearch:
             else []
         )
         solver = "COBYLA over collocated cycles and steady states"
-        return Optimum(design, *self._prices(shares), solver, len(ends), agreed, warnings)
+        return Optimum(design, *self._prices(shares), solver, warnings, len(ends), agreed)
 
     def _narrow(self, start: np.ndarray, radius: float) -> np.ndarray:
         from scipy.optimize import minimize

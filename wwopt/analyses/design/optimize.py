@@ -8,11 +8,13 @@ from itertools import islice
 import numpy as np
 
 from wwopt.analyses.batch.workers import Job, Workers
-from wwopt.analyses.design.direct import Designer, agree, best
-from wwopt.analyses.design.formulation import Candidate, Formulation
+from wwopt.analyses.design.designer import Designer
+from wwopt.analyses.design.diagnosis import diagnosis
+from wwopt.analyses.design.formulation import Candidate
 from wwopt.analyses.design.long_run import StableSearch
+from wwopt.analyses.design.polish import polish
 from wwopt.analyses.design.space import Space, with_decisions
-from wwopt.analyses.design.verdict import Design, report
+from wwopt.analyses.design.verdict import Design, Optimum, report
 from wwopt.analyses.progress import Progress
 from wwopt.analyses.refinement import Meshes
 from wwopt.analyses.state import State
@@ -48,25 +50,18 @@ class Descents:
         self.designer = designer = Designer(space, tolerance, choose(solver))
         self.baseline = _baseline(designer)
         self.count = starts or 3 + sum(4 * len(split) for split in problem.splits)
-        if (
-            not starts
-            and designer.mesh
-            and len(designer.mesh.nodes) * designer.solver.model().system.size > _LARGE
-        ):
+        if not starts and designer.unknowns > _LARGE:
             self.count = 1
         if self.baseline and not any(state.lost for state in self.baseline.states):
             designer.anchor = self.baseline.states
         for vector in islice(space.starts(), (2 if designer.mesh else 10) * (self.count - 1)):
             if designer.anchor is None:  # the first start that is alive becomes the anchor of them all
-                designer._start(vector)
-        if designer.anchor and self.count > 1:  # a program takes its margins from the state it is built at
-            first = designer._on_program(designer.anchor)[0]
-            designer._formulation = Formulation(space, first, designer.route)
-        self.nominal = designer.anchor, designer.solver.meshes, designer._formulation
+                designer.start(vector)
+        self.nominal = designer.anchor, designer.solver.meshes
 
     def __call__(self, vector: np.ndarray) -> list[Packed]:
         found = self.designer.descend(vector)
-        self.designer.anchor, self.designer.solver.meshes, self.designer._formulation = self.nominal
+        self.designer.anchor, self.designer.solver.meshes = self.nominal
         return [
             (replace(item, states=[]), [(s.model.meshes, s.values, s.x, s.span) for s in item.states])
             for item in found
@@ -119,7 +114,29 @@ def optimize(
         workers.run(job, islice(vectors, count), receive)
         solved = [item for number in sorted(ends) for item, _ in ends[number] if item.solved]
         # Starts that disagree show that there are local optima, and call for more of them.
-        if starts or count == 1 or (solved and all(agree(item, solved[0]) for item in solved)):
+        if starts or count == 1 or (solved and all(_agree(item, solved[0]) for item in solved)):
             break
     candidates = [list(map(descents.unpacked, ends[number])) for number in sorted(ends)]
-    return report(best(descents.designer, candidates), descents.baseline)
+    return report(_best(descents.designer, candidates), descents.baseline)
+
+
+def _best(designer: Designer, ends: list[list[Candidate]]) -> Optimum:
+    """The best of the starts' optima that passes the checks."""
+    every = [item for end in ends for item in end]
+    cause = f"IPOPT: {every[0].outcome.status}" if every else "no start could be solved"
+    tried: list[Candidate] = []
+    for candidate in sorted((item for item in every if item.solved), key=lambda item: item.objective):
+        if len(tried) < 4 and not any(_agree(candidate, other) for other in tried):
+            tried.append(candidate)
+            cause = "IPOPT's optimum is not a state that the plant settles at"
+            try:
+                if optimum := polish(designer, candidate):
+                    agreed = sum(any(item.solved and _agree(item, candidate) for item in end) for end in ends)
+                    return replace(optimum, starts=len(ends), agreed=agreed)
+            except WwoptError as error:
+                cause = str(error).rstrip(".")
+    raise diagnosis(designer, cause)
+
+
+def _agree(a: Candidate, b: Candidate) -> bool:
+    return abs(a.objective - b.objective) <= 1e-5 * abs(a.objective) + 1e-7

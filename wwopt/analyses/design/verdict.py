@@ -1,6 +1,6 @@
 """A design as the checked solvers see it, and the result that reports it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -82,9 +82,9 @@ class Optimum:
     prices: np.ndarray
     reduced_costs: np.ndarray
     solver: str
+    warnings: list[str]
     starts: int = 1
     agreed: int = 1
-    warnings: list[str] = field(default_factory=list)
 
 
 def infeasible(design: Design, index: int, alone: bool) -> InfeasibleError:

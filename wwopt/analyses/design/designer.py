@@ -1,0 +1,139 @@
+"""Takes a design problem from a start down to IPOPT's optimum."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import compress, zip_longest
+
+import numpy as np
+
+from wwopt.analyses.cycles import CycleSolver, closed, remeshed
+from wwopt.analyses.design.formulation import Candidate, Formulation, limits_of
+from wwopt.analyses.design.space import Space
+from wwopt.analyses.design.verdict import Design
+from wwopt.analyses.model import Model
+from wwopt.analyses.refinement import Meshes
+from wwopt.analyses.state import State
+from wwopt.analyses.steady import SteadySolver
+from wwopt.analyses.targets import meet_targets, sides
+from wwopt.description.hydraulics import check
+from wwopt.description.plant import Values
+from wwopt.errors import InfeasibleError, InputError, WwoptError
+from wwopt.numerics.optimiser import Setting
+from wwopt.numerics.routes import Route
+
+MOST_UNKNOWNS = 200_000
+_ROUNDING = 0.3
+"""How far the settler's kinks are rounded off for IPOPT at first."""
+
+Adjust = Callable[[Formulation, Setting], None]
+
+
+class Designer:
+    def __init__(self, space: Space, tolerance: float, route: Route) -> None:
+        self.space, self.route, self.tolerance = space, route, tolerance
+        self.solver = SteadySolver(space.plant, tolerance)
+        self.cycles = CycleSolver(self.solver) if space.plant.layout.forced else None
+        self.mesh = self.cycles.time_mesh(space.plant.layout.values, 24, 3)[0] if self.cycles else None
+        """The program's mesh in time. Its meshes in length are the solver's."""
+        self.rounding = _ROUNDING
+        self.anchor: list[State] | None = None
+        """A plant that is alive, for other starts to set out from."""
+        self._formulation: Formulation | None = None
+        if self.unknowns > MOST_UNKNOWNS:
+            remedy = 'Fold the series into a typical day (fold = "day"), or use fewer steps.'
+            raise InputError(f"the cycle is too long to design over. {remedy}")
+
+    @property
+    def unknowns(self) -> int:
+        """Of the cycle in one scenario, or 0 for a steady design."""
+        return len(self.mesh.nodes) * self.solver.model().system.size if self.mesh else 0
+
+    def assess(self, vector: np.ndarray, near: list[State] | None = None) -> Design:
+        """The plant at these decisions, solved and checked as any other.
+
+        The mesh is checked on the outputs, the objective and each limit that `near` does not keep by far.
+        """
+        watched = [self.space.problem.objective.formula.tree]
+        if near:
+            close = Design(self.space, near).excess.max(axis=0) > -0.05
+            watched += sides(list(compress(limits_of(self.space), close)))
+        solve = self.cycles.solve if self.cycles else self.solver.solve
+        pairs = zip_longest(self.space.values(vector), near or ())
+        return Design(self.space, [solve(values, state, watched) for values, state in pairs])
+
+    def moved(self, states: list[State], model: Model | None = None) -> list[State]:
+        """Solutions on the meshes of the program, or of another `model`."""
+        if self.mesh:
+            timed = self.solver.model(timed=True)
+            guesses = [remeshed(state.coarse or state, timed, self.mesh) for state in states]
+            return [closed(guess) or guess for guess in guesses]
+        guesses = [self.solver.moved(state, model or self.solver.model()) for state in states]
+        return [self.solver.correct(guess) or guess for guess in guesses]
+
+    def start(self, vector: np.ndarray) -> list[State] | None:
+        """The plant at a start, which is drawn towards the anchor until it is valid and alive."""
+        found = None
+        for _ in range(4):
+            with suppress(WwoptError):
+                pairs = zip_longest(self.space.values(vector), self.anchor or ())
+                found = [self._unchecked(values, near) for values, near in pairs]
+                if not any(state.lost for state in found):
+                    self.anchor = self.anchor or found
+                    break
+            if self.anchor is None:
+                break
+            vector = (vector + self.space.vector([state.values for state in self.anchor])) / 2
+        return found and self.moved(found)
+
+    def _unchecked(self, values: Values, near: State | None) -> State:
+        check(self.space.plant.layout, values)
+        if self.cycles:
+            return self.cycles.forced(values)
+        near = near and self.solver.moved(near.coarse or near, self.solver.model())
+        state = self.solver.follow(values, near) if near else self.solver.find(values)
+        with suppress(InfeasibleError):
+            state = meet_targets(state, self.solver.follow)
+        return state
+
+    def solve(
+        self, states: list[State], adjust: Adjust | None = None, near: Candidate | None = None
+    ) -> Candidate:
+        """IPOPT from these states. It carries on from `near` if that is an optimum of the same program."""
+        made = self._formulation
+        if made is None or not made.fits(states[0]):
+            made = self._formulation = Formulation(self.space, states[0], self.route)
+        setting = made.setting(states, self.rounding)
+        if adjust:
+            adjust(made, setting)
+        if near and made.fits(near.states[0]) and (found := made.solve(setting, states, near.outcome)).solved:
+            return found
+        return made.solve(setting, states)
+
+    def descend(self, vector: np.ndarray) -> list[Candidate]:
+        """The optimum from one start and, if that ends at the edge of a washout, those beyond."""
+        if (states := self.start(vector)) is None:
+            return []
+        found = [self.solve(states)]
+        for _ in () if self.mesh else states[0].model.organisms:
+            if any((end := found[-1]).fading):
+                pairs = zip(end.states, end.fading, strict=True)
+                found.append(
+                    self.solve([(lost and self.solver.without(at, lost)) or at for at, lost in pairs])
+                )
+        return found
+
+    def refine(self, used: Meshes) -> bool:
+        """Make the program, which had the meshes `used`, more like the checked plant, if that can be done."""
+        meshes, settler = self.solver.meshes, self.space.plant.layout.settler
+        collocated = any(mesh.order > 1 for mesh in meshes.values())
+        if meshes != used:  # the check has refined them already
+            return True
+        if self.mesh and 2 * self.unknowns < MOST_UNKNOWNS:
+            self.mesh, self.rounding = self.mesh.halved(), self.rounding / 2
+        elif settler and settler.type == "layered" and self.rounding > (1e-2 if collocated else 1e-5):
+            self.rounding /= 10
+        elif collocated and not self.mesh:
+            self.solver.meshes = {name: m.halved() if m.order > 1 else m for name, m in meshes.items()}
+        else:
+            return False
+        return True

@@ -1,0 +1,69 @@
+"""Why a problem has no optimum."""
+
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from wwopt.analyses.design.designer import Adjust, Designer
+from wwopt.analyses.design.formulation import Candidate, Formulation, limits_of
+from wwopt.analyses.design.verdict import HOLDS, Design, infeasible
+from wwopt.analyses.state import State
+from wwopt.errors import InfeasibleError, SolveError
+from wwopt.numerics.optimiser import Setting
+
+
+def diagnosis(designer: Designer, cause: str) -> SolveError:
+    """The limit that cannot be met, alone or with the others; or else a failure with its `cause`."""
+    space, count = designer.space, len(limits_of(designer.space))
+    plants = list(filter(None, map(designer.start, islice(space.starts(), 1 if designer.mesh else 4))))
+    for alone in (True, False)[:count]:
+        for index in range(count):
+            end = _nearest(designer, plants, index, alone)
+            with suppress(SolveError):
+                try:
+                    nearest = end and designer.assess(end.vector, end.states)
+                except InfeasibleError as error:  # a target, which says itself what stops it
+                    return error
+                if nearest and np.max(nearest.excess[:, index]) > HOLDS:
+                    return infeasible(nearest, index, alone)
+    if not plants:  # let the plant say why it cannot be solved
+        designer.assess(space.admissible(space.given))
+    remedy = 'Check that the bounds keep the plant alive, or try more starts or operation = "stable".'
+    return SolveError(f"{space.problem.place}: no optimum was found ({cause}). {remedy}")
+
+
+def _nearest(designer: Designer, plants: list[list[State]], index: int, alone: bool) -> Candidate | None:
+    """The design that comes nearest to one limit. None if one meets it, or if none was found."""
+    ends = []
+    for states in plants:
+        if (end := designer.solve(designer.moved(states), _relaxing(index, alone, states))).solved:
+            if end.objective < 0:
+                return None
+            ends.append(end)
+    return min(ends, key=lambda end: end.objective, default=None)
+
+
+def _relaxing(index: int, alone: bool, states: list[State]) -> Adjust:
+    """Minimise the excess over one limit, with the problem's other limits dropped if it stands `alone`."""
+
+    def adjust(made: Formulation, setting: Setting) -> None:
+        start = Design(made.space, states)
+        worst = np.argmax(start.excess[:, index])
+        gap, size = start.gaps[worst, index], start.sizes[worst, index]
+        slack, rows = made.slack[index], made.limit_rows[:, index]
+        if alone:
+            others = made.limit_rows[:, : len(made.space.problem.limits)]
+            setting.row_lower[others], setting.row_upper[others] = -np.inf, np.inf
+        # An equality is approached from the side on which the start lies.
+        below = made.limits[index].sense == "==" and gap < 0
+        setting.row_lower[rows], setting.row_upper[rows] = (0.0, np.inf) if below else (-np.inf, 0.0)
+        setting.lower[slack], setting.upper[slack] = (
+            (-np.inf, 1e-3 * size) if below else (-1e-3 * size, np.inf)
+        )
+        setting.start[slack], setting.scale[slack] = gap, size + abs(gap)
+        weights = setting.constants[1]
+        weights[:] = 0.0
+        weights[0, 1 + index] = -1.0 if below else 1.0
+
+    return adjust

@@ -1,0 +1,64 @@
+"""Turns IPOPT's optimum into a checked one."""
+
+import numpy as np
+
+from wwopt.analyses.design.designer import Designer
+from wwopt.analyses.design.formulation import Candidate, Formulation, limits_of
+from wwopt.analyses.design.verdict import HOLDS, Design, Optimum, gaps
+from wwopt.analyses.targets import sides
+from wwopt.description.expressions import calls
+from wwopt.numerics.optimiser import Setting
+
+_ROUNDS = 10
+_ANOTHER_STATE = 0.2
+"""A disagreement too large for any mesh to explain: the plant settles somewhere else."""
+
+
+def polish(designer: Designer, candidate: Candidate) -> Optimum | None:
+    """Refine the program and move its limits until the checked plant agrees with it and meets them."""
+    limits, shift, cyclic = limits_of(designer.space), np.zeros_like(candidate.prices), bool(designer.mesh)
+    inequality = np.array([limit.sense != "==" for limit in limits], dtype=bool)
+    along = np.array([any(calls(side, ("highest", "lowest")) for side in sides([item])) for item in limits])
+
+    def shifted(made: Formulation, setting: Setting) -> None:
+        setting.row_lower[made.limit_rows] -= shift
+        setting.row_upper[made.limit_rows] -= shift
+
+    near = candidate.states
+    for _ in range(_ROUNDS):
+        design = designer.assess(candidate.vector, near)
+        used, fine = candidate.states[0].model, design.states[0].model
+        pressing, errors, loss = _disagreement(design, candidate)
+        # A cycle keeps clear of its limits by its mesh error, so that they hold in a replay too.
+        margin = cyclic * np.outer([state.mesh_error for state in design.states], inequality)
+        if not cyclic and used is not fine and np.any(pressing * along):
+            # An extreme may bind at several places, of which the check sees only the worst. So such a
+            # design is finished on the finer of the two meshes that were compared.
+            shift[:] = 0.0
+            candidate, near = designer.solve(designer.moved(design.states, fine)), design.states
+        elif not loss <= designer.tolerance * (20 if cyclic else 1):
+            if not (loss < _ANOTHER_STATE and designer.refine(used.meshes)):
+                return None
+            shift[:] = 0.0
+            candidate = designer.solve(designer.moved(design.states), near=candidate)
+            near = candidate.states
+        elif design.feasible and np.all(design.excess <= HOLDS - margin / 2):
+            solver = designer.route.name
+            return Optimum(design, candidate.prices, candidate.reduced_costs, solver, candidate.remarks)
+        else:
+            shift = errors + pressing * (margin * design.sizes + inequality * 0.05 * np.abs(errors))
+            candidate, near = designer.solve(candidate.states, shifted, candidate), design.states
+        if not candidate.solved:
+            return None
+    return None
+
+
+def _disagreement(design: Design, candidate: Candidate) -> tuple[np.ndarray, np.ndarray, float]:
+    """Which limits press, how far the program misjudges each, and what share of the objective that costs."""
+    weights = [scenario.weight for scenario in design.space.problem.scenarios]
+    size = abs(design.objective) + 1e-2 * candidate.outcome.size
+    pressing = (np.abs(candidate.prices) * design.sizes > 1e-6 * size) | (design.excess > HOLDS)
+    # An extreme that no limit presses on is not pinned down in the program, and so has no error.
+    errors = np.where(pressing, design.gaps - gaps(design.space, candidate.measured), 0.0)
+    direct = abs((design.measured - candidate.measured)[:, 0] @ weights)
+    return pressing, errors, float(direct + np.sum(np.abs(candidate.prices * errors))) / size
