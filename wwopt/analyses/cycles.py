@@ -1,6 +1,7 @@
 """The long-run orbit of a plant: a forced cycle, a natural limit cycle or a steady state."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -154,8 +155,11 @@ class CycleSolver:
         if 2 * len(mesh.nodes) * self.steady.model().system.size ** 2 > MOST_WORK:
             remedy = 'Fold it into a typical day or week (fold = "day"), or simulate it.'
             raise InputError(f"a series of {len(mesh)} points is too long to solve as one cycle. {remedy}")
-        mean = meet_targets(self.steady.find(values), self.steady.follow)
-        mean = converged_quietly(self.steady, mean)
+        mean = self.steady.find(values)
+        with suppress(SolveError):  # as a mere start, it need not meet the targets or pass the checks
+            mean = meet_targets(mean, self.steady.follow)
+            mean = self.steady.checked(mean)
+        mean = mean.coarse or mean
         model, values, x = self.steady.model(mean.model.meshes, timed=True), mean.values, mean.x[0]
         _check_periodic(model, values, x, span)
         course, unstable = Course(model, mesh, 1e-5), None
@@ -210,15 +214,6 @@ class CycleSolver:
             window *= 1 if periods else 3
         cause = "the steady state is unstable but no stable cycle was found: the plant may be chaotic."
         raise SolveError(f"{cause} Look at a simulation of it.")
-
-
-def converged_quietly(solver: SteadySolver, state: State) -> State:
-    """A steady state on meshes that suit it. As a mere start, it need not pass the checks."""
-    try:
-        found = solver.checked(state)
-    except SolveError:
-        return state
-    return found.coarse or found
 
 
 def _dying(state: State) -> list[str]:

@@ -15,6 +15,8 @@ MOST_ELEMENTS = 512
 """Along one reactor."""
 MOST_WORK = 2.5e8
 """Of a cycle: its nodes in time, times the square of its states. About a minute for each solve."""
+MOST_SIMULATED = 4000
+"""States, when a simulation is repeated on finer meshes."""
 _TIME = ""
 """The key of the mesh in time, which no reactor can have for its name."""
 
@@ -39,7 +41,7 @@ def converged(state: State, resolve: Resolve, tolerance: float, watched: Sequenc
         time = changes.get(_TIME, state.mesh)
         growth = sum(len(mesh.nodes) - len(state.model.meshes[name].nodes) for name, mesh in lengths.items())
         size = state.model.system.size + growth * len(state.model.sheet.names)
-        too_many = time and len(time.nodes) * size**2 > MOST_WORK
+        too_many = time and (size > MOST_SIMULATED if state.start else len(time.nodes) * size**2 > MOST_WORK)
         if too_many or any(
             len(m) > MOST_ELEMENTS or m.widths.min() < NARROWEST / 2 for m in lengths.values()
         ):
@@ -49,7 +51,9 @@ def converged(state: State, resolve: Resolve, tolerance: float, watched: Sequenc
     # Collocation is far more exact in its outputs than in its polynomials, so the first meshes are
     # tried as they are, unless they are plainly too coarse.
     for attempt in range(3):
-        coarse = undershoots(state, 100 * tolerance) or (state.mesh and not (attempt and state.model.timed))
+        coarse = undershoots(state, 100 * tolerance) or (
+            _TIME in _collocated(state) and not (attempt and state.model.timed)
+        )
         changes = _smoothed(state, wanted, floor, 20) if coarse else {}
         if not (changes := changes or _graded(state, tolerance, 50)):
             break
@@ -75,9 +79,9 @@ def _exhausted(error: float) -> SolveError:
 
 
 def _collocated(state: State) -> dict[str, Mesh]:
-    """The mesh along each reactor that has one to refine, and the mesh in time."""
+    """The mesh along each reactor that has one to refine, and that of a cycle in time."""
     lengths = {name: mesh for name, mesh in state.model.meshes.items() if mesh.order > 1}
-    return lengths | ({_TIME: state.mesh} if state.mesh else {})
+    return lengths | ({_TIME: state.mesh} if state.mesh and not state.start else {})
 
 
 def _roughness(state: State, floor: float) -> dict[str, np.ndarray]:

@@ -7,13 +7,15 @@ import casadi as ca
 import numpy as np
 
 from wwopt.analyses import summary
-from wwopt.analyses.axes import freed
 from wwopt.analyses.checks import unphysical
 from wwopt.analyses.simulate import states_named, with_states
 from wwopt.analyses.state import State
 from wwopt.analyses.steady import SteadySolver
 from wwopt.analyses.targets import misses
+from wwopt.description.parameters import base_unit
 from wwopt.description.plant import Description
+from wwopt.description.plant_file import changed
+from wwopt.description.scope import Scope
 from wwopt.errors import InputError, SolveError, suggestion
 from wwopt.numerics.newton import keeping_sign, newton
 from wwopt.numerics.sparse import Sparse
@@ -33,12 +35,13 @@ def sensitivity(
         if name not in plant.outputs:
             raise InputError(f"unknown output '{name}'. {suggestion(name, plant.outputs)}")
     asked = [plant.layout.parameter(name).name for name in parameters if name not in hold]
-    plant = freed(plant, [name for name in asked if plant.layout.parameters[name].formula])
+    given, shifts = plant, {name: f"{name}__shift" for name in asked if plant.layout.parameters[name].formula}
+    plant = _shifted(plant, shifts)
     steady = SteadySolver(plant, tolerance).solve(plant.layout.values)
     model, system, layout = steady.model, steady.model.system, plant.layout
     held = {name: states_named(model, name) for name in hold}
     fixed = np.concatenate([steady.absent if steady.lost else np.empty(0, int), *held.values()])
-    inputs = _inputs(steady, asked, everything=not parameters)
+    inputs = _inputs(steady, [shifts.get(name, name) for name in asked], everything=not parameters)
     moved = [int(model.slots[target.by.parameter.name][0]) for target in plant.targets]
     rows = ca.vertcat(system.f, model.measure(misses(plant)).steady, model.outputs.steady)
     linearisation = Linearisation(system.x, system.p, rows, [*moved, *(slot for _, slot in inputs.values())])
@@ -58,7 +61,9 @@ def sensitivity(
         return residual[free], jacobian.block(free, free)
 
     found = (
-        newton(square, w[free], scale, iterations=200, least=keeping_sign(scale, free < 0))
+        newton(
+            square, w[free], scale, iterations=200, least=keeping_sign(scale, np.zeros(len(free), dtype=bool))
+        )
         if len(free)
         else (w[free], 0)
     )
@@ -86,6 +91,12 @@ def sensitivity(
     at = {name: p[slot] for name, (_, slot) in inputs.items()} | {
         name: w[where].mean() for name, where in held.items()
     }
+    labels, means = (
+        {shift: name for name, shift in shifts.items()},
+        Scope(layout.parameters, state.values).values,
+    )
+    units |= {shift: layout.parameters[name].unit for shift, name in labels.items()}
+    at |= {shift: means[name] for shift, name in labels.items()}
     table = []
     for name in outputs or plant.outputs:
         index, unit = list(plant.outputs).index(name), plant.outputs[name].unit
@@ -94,7 +105,7 @@ def sensitivity(
         ranked = [
             {
                 "output": name,
-                "parameter": key,
+                "parameter": labels.get(key, key),
                 "derivative": slope * units[key].factor / unit.factor + 0.0,
                 "unit": f"{unit.text or 1} per {units[key].text}" if units[key].text else unit.text,
                 "elasticity": slope * at[key] / value + 0.0 if value else np.nan,
@@ -104,7 +115,17 @@ def sensitivity(
         table += sorted(ranked, key=lambda row: -abs(np.nan_to_num(row["elasticity"])))
     details: dict[str, Any] = {"outputs": state.outputs, "tables": {}} if levels else summary.details(steady)
     details["tables"]["sensitivity"] = records(table, {})
-    return summary.answer(plant, "sensitivity", summary.status(steady), summary.NEWTON, **details)
+    return summary.answer(given, "sensitivity", summary.status(steady), summary.NEWTON, **details)
+
+
+def _shifted(plant: Description, shifts: Mapping[str, str]) -> Description:
+    """A formula is differentiated by something added to it, so that it still follows what it depends on."""
+    entries: dict[str, Any] = {}
+    for name, shift in shifts.items():
+        parameter = plant.layout.parameters[name]
+        entries[name] = {"value": f"({parameter.text()}) + {shift}", "unit": parameter.unit.text}
+        entries[shift] = {"value": 0, "unit": base_unit(parameter.unit.dimension).text}
+    return changed(plant, {"parameters": entries}) if entries else plant
 
 
 def _inputs(state: State, asked: Sequence[str], everything: bool) -> dict[str, tuple[str, int]]:

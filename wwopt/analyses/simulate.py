@@ -10,6 +10,7 @@ from wwopt.analyses.checks import unphysical
 from wwopt.analyses.course import Course
 from wwopt.analyses.model import Model
 from wwopt.analyses.progress import Progress
+from wwopt.analyses.refinement import Meshes, converged
 from wwopt.analyses.state import State
 from wwopt.analyses.steady import SteadySolver
 from wwopt.description.document import argument
@@ -23,6 +24,7 @@ from wwopt.results.result import Result
 MOST_VALUES = 1e8
 """Of states at all times together."""
 _ORDER = 3
+_TOO_MUCH = "this would keep more than 1e8 values. Simulate a shorter time, or report less often."
 
 
 def states_named(model: Model, name: str) -> np.ndarray:
@@ -74,37 +76,38 @@ def simulate(
     check(layout, layout.values, end)
     solver = SteadySolver(plant, tolerance)
     before, values = _first_state(solver, start)
-    model = solver.model(before.model.meshes, layout.forced)
-    x = with_states(
-        model, before.x[0], {key: start[key] for key in start if key not in layout.parameters}, "starting"
-    )
+    levels = {name: value for name, value in start.items() if name not in layout.parameters}
     breaks = layout.breaks(values, end)
     interval = (end - begin) / 500 if every is None else constant(every, layout.time_unit, argument("every"))
     if every is None and layout.series:
         interval = max(interval, 1.001 * np.median(np.diff(breaks)))
     elif every is None and "period" in values:
         interval = min(interval, values["period"][0] / 24)
-    if (
-        not interval > 0
-        or _ORDER * (len(breaks) + (end - begin) / interval) * model.system.size > MOST_VALUES
-    ):
-        raise InputError(
-            "this would keep more than 1e8 values. Simulate a shorter time, or report less often."
-        )
+    if not interval > 0 or (end - begin) / interval > MOST_VALUES / 10:
+        raise InputError(_TOO_MUCH)
 
-    def run(x: np.ndarray, first: float, last: float, rows: float) -> State:
+    def run(model: Model, x: np.ndarray, first: float, last: float, rows: float) -> State:
         def advanced(done: int, total: int) -> None:
             progress(round(1000 * (first + (last - first) * done / total) / end), 1000)
 
         inner = breaks[(breaks > first + 1e-9 * end) & (breaks < last - 1e-9 * end)]
         mesh = Mesh.over((inner - first) / (last - first), rows, _ORDER)
+        if len(mesh.nodes) * model.system.size > MOST_VALUES:
+            raise InputError(_TOO_MUCH)
         nodes = Course(model, mesh, tolerance / 100)(values, x, last - first, first, advanced)
-        state = State(model, values, nodes, mesh, last - first, (first, x))
-        if cause := unphysical(state, 10 * tolerance):
-            raise SolveError(f"the course is not physical. {cause}")
-        return state
+        return State(model, values, nodes, mesh, last - first, (first, x))
 
-    state = run(run(x, 0.0, begin, 500).x[-1] if begin else x, begin, end, (end - begin) / interval)
+    def whole(_: object, meshes: Meshes, __: object = None) -> State:
+        model = solver.model(meshes, layout.forced)
+        moved = solver.moved(before, solver.model(meshes))
+        x = with_states(model, (solver.correct(moved) or moved).x[0], levels, "starting")
+        if begin:
+            x = run(model, x, 0.0, begin, 500).x[-1]
+        return run(model, x, begin, end, (end - begin) / interval)
+
+    state = converged(whole(None, (before.coarse or before).model.meshes), whole, tolerance)
+    if cause := unphysical(state, 10 * tolerance):
+        raise SolveError(f"the course is not physical. {cause}")
     return summary.answer(plant, "simulate", "solved", "SUNDIALS", **summary.details(state))
 
 
@@ -114,7 +117,8 @@ def _first_state(solver: SteadySolver, start: Mapping[str, Any]) -> tuple[State,
     earlier = {}
     for name in (name for name in start if name in layout.parameters):
         place = argument(f"starting {name}")
-        if layout.parameters[name].formula or name in solver.plant.structural:
+        held = any(target.by.parameter.name == name for target in solver.plant.targets)
+        if layout.parameters[name].formula or name in solver.plant.structural or held:
             raise place.error("only plain inputs can differ before the start. Name what it depends on.")
         value = constant(start[name], layout.parameters[name].unit, place)
         earlier[name] = (value,) * len(layout.values[name])

@@ -10,7 +10,7 @@ from wwopt.blocks.settlers import LayeredSettler
 from wwopt.description.expressions import OVER_TIME, Call, Name, calls
 from wwopt.description.kinetics import Mixture
 from wwopt.description.parameters import dependants
-from wwopt.description.plant import Description
+from wwopt.description.plant import Description, Layout
 from wwopt.description.plausibility import implausible
 from wwopt.description.scope import Scope
 from wwopt.description.units import FLOW, RATE, Unit
@@ -19,7 +19,6 @@ from wwopt.version import VERSION
 
 NEWTON = "Newton's method on exact sparse derivatives"
 COLLOCATION = "Radau collocation and Newton's method"
-UNDER_MEAN_INPUTS = "The plant varies in time, and this is its steady state under the mean inputs."
 _OVERLOAD = Call("peak", (Name("settler.#overload"),))
 
 
@@ -30,6 +29,11 @@ def answer(plant: Description, analysis: str, status: str, solver: str, **fields
     fields["checks"] = {**fields.get("checks", {}), "solver": solver, "version": VERSION}
     fields["units"] = plant.units | fields.get("units", {})
     return Result(analysis=analysis, status=status, title=plant.title, plant=plant.document, **fields)
+
+
+def taken_steady(layout: Layout) -> str:
+    inputs = "inputs of time zero" if layout.of_time and "period" not in layout.parameters else "mean inputs"
+    return f"The plant varies in time, and this is its steady state under the {inputs}."
 
 
 def status(state: State) -> str:
@@ -64,6 +68,8 @@ def details(state: State) -> dict[str, Any]:
     warnings = found["warnings"] = []
     if state.mesh:
         found["tables"] |= _course(state)
+    if state.start and state.coarse:
+        found["checks"] = {"mesh_error": state.mesh_error}
     if not state.start:
         found["stable"] = state.stable
         found["checks"] = {"closure": closure(state), "mesh_error": state.mesh_error}
@@ -97,7 +103,7 @@ def details(state: State) -> dict[str, Any]:
             "Overload: the settler's sludge blanket reaches the feed. Waste or return more sludge."
         )
     if layout.forced and not state.mesh:
-        warnings.append(UNDER_MEAN_INPUTS)
+        warnings.append(taken_steady(layout))
     return found
 
 

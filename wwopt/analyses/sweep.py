@@ -25,6 +25,7 @@ from wwopt.analyses.sweep_tables import (
     failures,
     point_rows,
 )
+from wwopt.analyses.targets import within_reach
 from wwopt.description.hydraulics import check
 from wwopt.description.plant import Description, Values
 from wwopt.description.plant_file import with_values
@@ -93,9 +94,7 @@ class Sweep:
             if unstable_modes(state) % 2 == 0
             and state.invasion[0] <= 0
             and not unphysical(state)
-            and all(
-                t.by.lower <= state.values[t.by.parameter.name][0] <= t.by.upper for t in self.plant.targets
-            )
+            and within_reach(state)
         ]
         return min(fit, key=lambda state: (len(state.lost), not state.stable), default=None)
 
@@ -174,7 +173,10 @@ def sweep(
     study = Sweep(plant, along, tolerance, long_run)
     points, diagram = study.run(study.plant.layout.values, progress)
     warnings, units = failures(points), plant.units | {"period": plant.layout.time_unit.text}
-    warnings += [summary.UNDER_MEAN_INPUTS] if study.plant.layout.forced and not long_run else []
+    units[along.name] = plant.units[along.name]
+    warnings += [summary.taken_steady(plant.layout)] if study.plant.layout.forced and not long_run else []
+    if (kind := plant.layout.parameters[along.name].kind) != "constant":
+        warnings.append(f"The sweep puts one number in place of the {kind} that gave {along.name}.")
     units |= {f"{name} {end}": units[name] for name in plant.outputs for end in ("min", "max")}
     rows = {
         "points": point_rows(points, [along.name]),

@@ -38,7 +38,7 @@ def point_rows(points: Sequence[Row], names: Sequence[str]) -> list[Row]:
     for item in points:
         row = dict(zip(names, item["values"] if "values" in item else [item["value"]], strict=True))
         row |= {"status": item["status"], "stable": item["stable"]} | item["outputs"]
-        rows.append(row | {key: item[key] for key in ("period",) if key in item})
+        rows.append(row | ({"period": item["period"]} if "period" in item and "period" not in names else {}))
     if any("message" in item for item in points):
         rows = [row | {"message": item.get("message", "")} for row, item in zip(rows, points, strict=True)]
     return rows

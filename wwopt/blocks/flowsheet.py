@@ -103,28 +103,40 @@ class Flowsheet:
             unit.connect(sum(flow for flow, _ in arriving), load, feed_flow, influent)
         streams |= {name: unit.cells[-1] for name, unit in self.units.items()}
         streams["recycles"] = {
-            "flow": sum(self.scope(link.flow) for link in layout.links if not link.through)
+            "flow": sum((self.scope(link.flow) for link in layout.links if not link.through), 0.0)
         }
-        own = {"volume": sum(unit.volume for unit in self.line), "kla": self.line[-1].cells[-1]["kla"]}
-        streams["reactors"] = self._stream(
-            found.through[self.line[-1].reactor.name], self.line[-1].outlet, **own
-        )
+        last, volume = self.line[-1].cells[-1], sum(unit.volume for unit in self.units.values())
+        streams["reactors"] = Mixture(layout.kinetics, {"volume": volume}, last.scope, last.__getitem__)
+        streams["reactors"] |= {"flow": last["flow"], "kla": last["kla"]}
 
     def quantity(self, node: Node, owner: str = "", cell: Mixture | None = None) -> Any:
         """A formula over the plant as a Pyomo expression. Within it, `owner` stands for one `cell`."""
 
         def lookup(name: str) -> Any:
             stream, dot, member = name.rpartition(".")
+            if not dot and cell is not None:
+                return cell["#position"] if name == "position" else cell.scope.values[name]
             if not dot:
-                return self.scope.values[name] if cell is None else cell[name]
-            return (cell if cell is not None and stream == owner else self.streams[stream])[member]
+                return self.scope.values[name]
+            if cell is None or stream != owner:
+                return self.streams[stream][member]
+            return self._by_plant_kinetics(cell, member) if owner == "reactors" else cell[member]
 
         return evaluate(node, lookup, PYOMO, self._over_space)
+
+    def _by_plant_kinetics(self, cell: Mixture, name: str) -> Any:
+        """A quantity in any reactor. In one with kinetics of its own, the plant's processes do not run."""
+        kinetics = self.layout.kinetics
+        if cell.kinetics is kinetics or name not in kinetics.terms:
+            return cell[name]
+        if kinetics.stoichiometry.keys() & set(kinetics.needs[name]):
+            return cell[name] if name in cell.kinetics.terms else 0.0
+        return Mixture(kinetics, {}, cell.scope, cell.__getitem__)[name]
 
     def _named(self, call: Call) -> tuple[str, list[ReactorUnit], list[float]]:
         (owner,) = vessels_in(call.arguments[0], self.units)
         positions = [part.value for part in call.arguments[1:] if isinstance(part, Number)]
-        return owner, self.line if owner == "reactors" else [self.units[owner]], positions
+        return owner, list(self.units.values()) if owner == "reactors" else [self.units[owner]], positions
 
     def _over_space(self, call: Call) -> Any:
         body = call.arguments[0]

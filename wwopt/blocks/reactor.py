@@ -7,6 +7,7 @@ Along the length z from 0 to 1, with the mass flow F = q c,
 Radau collocation with one point in each of n equal elements is exactly n mixed tanks in series.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -40,14 +41,8 @@ class ReactorUnit:
     def __init__(
         self, block: Block, reactor: Reactor, mesh: Mesh, names: list[str], scope: Scope, ledger: Ledger
     ) -> None:
-        self.block, self.reactor, self.mesh, self.names, self.scope, self.ledger = (
-            block,
-            reactor,
-            mesh,
-            names,
-            scope,
-            ledger,
-        )
+        self.block, self.reactor, self.mesh = block, reactor, mesh
+        self.names, self.scope, self.ledger = names, scope, ledger
         block.z = ContinuousSet(initialize=mesh.edges.tolist())
         block.mass_flow = Var(block.z, names)
         block.slope = DerivativeVar(block.mass_flow, wrt=block.z)
@@ -77,9 +72,8 @@ class ReactorUnit:
         at_inlet = 0.0 if self.reactor.spread else feed_flow
         self.inlet = {name: load[name] + PYOMO["*"](at_inlet, feed[name]) for name in self.names}
         middles = np.repeat(mesh.middles, mesh.order)
-        self.cells = [
-            self._cell(*args) for args in zip(self.nodes, mesh.nodes.tolist(), middles, strict=True)
-        ]
+        places = zip(self.nodes, mesh.nodes.tolist(), middles, strict=True)
+        self.cells = [self._cell(node.__getitem__, position, middle) for node, position, middle in places]
         carried = {0: self.inlet} | {
             z: {name: cell["flow"] * cell[name] for name in self.names}
             for z, cell in zip(self.points, self.cells, strict=True)
@@ -113,16 +107,21 @@ class ReactorUnit:
         """The share of this reactor's feed that has entered by a position."""
         return float(np.interp(position, self.reactor.spread, (0, 1))) if self.reactor.spread else 1.0
 
-    def _cell(self, concentrations: Composition, position: float, middle: float) -> Mixture:
+    def _cell(self, concentrations: Callable[[str], Any], position: float, middle: float) -> Mixture:
         """Every quantity that has a name at one position, in the element with that `middle`."""
+        flow = self.flow + self._fed(position) * self.feed_flow if self.reactor.spread else self._whole_flow
         position = middle if self.reactor.type == "tank" else position
         key = (position, middle) if self._graded else tuple(int(middle * count) for count in self._zones)
         if key not in self._scopes:
             self._scopes[key] = self.scope.at(position, middle)
         scope = self._scopes[key]
-        flow = self.flow + self._fed(position) * self.feed_flow if self.reactor.spread else self._whole_flow
-        own = {"flow": flow, "volume": self.volume, "kla": scope(self.reactor.kla)}
-        return Mixture(self.reactor.kinetics, concentrations | own | {"position": position}, scope)
+        own = {
+            "flow": flow,
+            "volume": self.volume,
+            "kla": scope(self.reactor.kla),
+            "#position": float(position),
+        }
+        return Mixture(self.reactor.kinetics, own, scope, concentrations)
 
     def _sources(self, cell: Mixture) -> Composition:
         kinetics, scope = self.reactor.kinetics, cell.scope
@@ -172,10 +171,10 @@ class ReactorUnit:
             nodes = [{name: load / self._whole_flow for name, load in self.inlet.items()}, *nodes]
         local = (position - mesh.edges[element]) / mesh.widths[element]
         weights = basis(order, np.array([local]), len(nodes) > order)[0].round(14).tolist()
-        mixed = {
-            name: sum(w * node[name] for w, node in zip(weights, nodes, strict=True) if w)
-            for name in self.names
-        }
+
+        def mixed(name: str) -> Any:
+            return sum(weight * node[name] for weight, node in zip(weights, nodes, strict=True) if weight)
+
         return self._cell(mixed, position, mesh.middles[element])
 
     def along(self, start: float, end: float) -> list[list[Mixture]]:

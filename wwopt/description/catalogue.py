@@ -11,6 +11,8 @@ from wwopt.description.parameters import unit_written
 from wwopt.errors import InputError, suggestion
 
 _MOST_FILES = 20
+_ANEW = {"influent": "measured", "settler": "type"}
+"""The key with which a table replaces the one that it would be merged with."""
 
 
 def shipped(kind: str) -> dict[str, Path]:
@@ -81,25 +83,30 @@ def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     merged = {**base, **changes}
     for key in ("parameters", "influent", "settler", "outputs", "problems", "uncertainty"):
         old, new = base.get(key), changes.get(key)
-        if (
-            isinstance(old, Mapping)
-            and isinstance(new, Mapping)
-            and "type" not in new
-            and "measured" not in new
-        ):
-            merged[key] = {**old, **new}
-            if key == "problems":  # a file's own come first, so that its first is the default
-                merged[key] = {**new, **merged[key]}
-            if key == "parameters":
-                merged[key] |= {name: _revalued(old[name], new[name]) for name in new if name in old}
+        if not (isinstance(old, Mapping) and isinstance(new, Mapping)) or _ANEW.get(key) in new:
+            continue
+        # A file's own problems come first, so that its first is the default.
+        merged[key] = {**new, **old, **new} if key == "problems" else {**old, **new}
+        if key == "parameters":
+            kinetic = _kinetic_parameters(merged)
+            merged[key] |= {
+                name: _revalued(old[name], new[name], name in kinetic) for name in new if name in old
+            }
     return merged
 
 
-def _revalued(old: Any, new: Any) -> Any:
-    """A new value for a parameter keeps its meaning, its bounds and the unit of a bare number."""
-    if isinstance(new, Mapping):
-        return new
-    kept = dict(old) if isinstance(old, Mapping) else {"value": old}
-    if "unit" not in kept and (unit := unit_written(kept.get("value"))):
+def _kinetic_parameters(document: Mapping[str, Any]) -> set[str]:
+    sides = document.get("side_streams")
+    found: list[Any] = [document, *(sides if isinstance(sides, list | tuple) else ())]
+    for key in ("kinetics", "parameters"):
+        found = [table[key] for table in found if isinstance(table, Mapping) and key in table]
+    return {name for table in found if isinstance(table, Mapping) for name in table}
+
+
+def _revalued(old: Any, new: Any, kinetic: bool) -> dict[str, Any]:
+    """A parameter keeps its meaning, bounds and unit. That of a `kinetic` one is in the kinetics."""
+    kept, changes = (dict(item) if isinstance(item, Mapping) else {"value": item} for item in (old, new))
+    if "unit" not in kept and not kinetic and (unit := unit_written(kept.get("value"))):
         kept["unit"] = unit
-    return kept | {"value": new}
+    # Bare bounds are in the old unit, so they do not carry over to a new one.
+    return changes if changes.get("unit", kept.get("unit")) != kept.get("unit") else kept | changes

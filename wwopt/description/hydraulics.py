@@ -11,6 +11,7 @@ import numpy as np
 
 from wwopt.description.document import Place
 from wwopt.description.expressions import Expression
+from wwopt.description.parameters import reached
 from wwopt.description.plant import Layout, Values
 from wwopt.description.scope import Scope
 from wwopt.description.units import FLOW, NONE, RATE, VOLUME, Dimension
@@ -104,7 +105,10 @@ def conditions(layout: Layout, scope: Scope) -> Iterator[Condition]:
         yield signed(reactor.volume, f"the volume of {_literal(reactor.name)}", VOLUME, strict=True)
         yield signed(reactor.feed, f"the share of the influent for {_literal(reactor.name)}", NONE)
         count = max(layout.zone_counts(reactor).values(), default=1)
-        for middle in (np.arange(count) + 0.5) / count:
+        graded = "position" in reached(layout.parameters, reactor.kla.names)
+        places = (np.arange(count * reactor.count) + 0.5) / (count * reactor.count)
+        places = np.linspace(0, 1 - 1e-9, 33) if graded and reactor.type != "tank" else places
+        for middle in places if graded else (np.arange(count) + 0.5) / count:
             cause = "kla is {}. Make it zero or more."
             yield Condition(scope.at(middle, middle)(reactor.kla), reactor.kla.place, cause, RATE)
         if reactor.peclet:

@@ -1,6 +1,6 @@
 """Kinetics as data: a Petersen matrix with units, composites and conserved quantities."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -115,16 +115,27 @@ class Kinetics:
 
 
 class Mixture(dict[str, Any]):
-    """Concentrations by name. A term of the kinetics is worked out when it is first asked for."""
+    """Concentrations, terms and parameters by name, each worked out when it is first asked for.
 
-    def __init__(self, kinetics: Kinetics, concentrations: Mapping[str, Any], scope: Scope) -> None:
-        super().__init__(concentrations)
-        self.kinetics, self.scope = kinetics, scope
+    `others` gives the concentrations that are not `known`.
+    """
+
+    def __init__(
+        self,
+        kinetics: Kinetics,
+        known: Mapping[str, Any],
+        scope: Scope,
+        others: Callable[[str], Any] | None = None,
+    ) -> None:
+        super().__init__(known)
+        self.kinetics, self.scope, self.others = kinetics, scope, others
 
     def __missing__(self, name: str) -> Any:
         terms, divide = self.kinetics.terms, self.scope.functions["/"]
         if name not in terms:
-            return self.scope.values[name]
+            if self.others is None or name in self.scope.values:
+                return self.scope.values[name]
+            return self.setdefault(name, self.others(name))
         # At washout, ratios such as stored mass over biomass would be 0/0.
         functions = {**self.scope.functions, "/": lambda a, b: divide(a, b + _TINY)}
         for needed in self.kinetics.needs[name]:
@@ -140,7 +151,7 @@ def read_kinetics(table: Table) -> Kinetics:
     _check_names(table, sections[:-1])
     parameters = {
         name: replace(item, lower=0.0) if item.lower is None and min(item.values or [-1]) >= 0 else item
-        for name, item in read_parameters(table.table("parameters"), {}, {}).items()
+        for name, item in read_parameters(table.table("parameters"), {}).items()
     }
     fixed = {name: item.unit.dimension for name, item in parameters.items()}
     components = _components(table.table("components"), fixed)

@@ -1,6 +1,6 @@
 """Reads the part of a plant file that the equations are built from."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ from wwopt.description.dimensions import conformed
 from wwopt.description.document import Table
 from wwopt.description.expressions import Expression, parse
 from wwopt.description.kinetics import Kinetics, read_kinetics
-from wwopt.description.parameters import Parameter, base_unit, reached, read_parameters
+from wwopt.description.parameters import Parameter, base_unit, coordinates, reached, read_parameters
 from wwopt.description.plant import Layout, Link, Reactor, Settler
 from wwopt.description.scope import Scope
 from wwopt.description.series_table import read_series_table
@@ -30,7 +30,8 @@ from wwopt.errors import suggestion
 
 MOST_TANKS = 1000
 MOST_LAYERS = 200
-_VARYING = ("zones", "steps", "series")
+COLUMNS = ("time", "status", "stable", "branch", "state", "message", "objective")
+"""What the tables of results have beside the parameters and the outputs."""
 STREAMS = ("influent", "effluent", "underflow", "waste", "settler", "reactors", "recycles")
 
 # Each setting has a dimension and a default; `...` means that it must be given.
@@ -65,21 +66,15 @@ class LayoutReader:
             read_kinetics(side.table("kinetics")) if "kinetics" in side else self.kinetics for side in sides
         ]
         inherited = self._inherited(list(zip(sides, kinetics, strict=True)))
-        extra = {"t": self.dimension(TIME), "position": NONE}
-        declared = read_parameters(table.table("parameters"), inherited, extra)
-        own = table.table("parameters")
-        self.parameters = {
-            name: replace(item, unit=self.unit(item.unit.dimension))
-            if item.formula and name not in inherited and "unit" not in own.entry(name)
-            else item
-            for name, item in declared.items()
-        }
-        self.structural: set[str] = {"period"} & set(declared)
+        self.parameters = dict(read_parameters(table.table("parameters"), inherited, self.time_unit))
+        self.structural: set[str] = {"period"} & set(self.parameters)
         influent = table.table("influent").only("flow", "measured", *self.kinetics.components)
         series, self.series_document, fed = read_series_table(
             table, self.parameters, self.kinetics, self.unit(FLOW)
         )
-        self.known = {name: item.unit.dimension for name, item in self.parameters.items()} | extra
+        self.known = {name: item.unit.dimension for name, item in self.parameters.items()} | coordinates(
+            self.time_unit
+        )
         self._check_parameters()
         self.scope = Scope(self.parameters)
         self.names: list[str] = []
@@ -89,6 +84,8 @@ class LayoutReader:
         links += [self._link(side, line, f"side{i + 1}", kinetics[i]) for i, side in enumerate(sides)]
         settler = self._settler(table.table("settler"), line) if "settler" in table else None
         components, measured = self._influent(influent, fed)
+        if series:
+            series = replace(series, notes=(*series.notes, *self._displaced(influent, fed)))
         self.layout = Layout(
             self.kinetics,
             self.parameters,
@@ -115,14 +112,19 @@ class LayoutReader:
 
     def fixed(self, formula: Expression) -> float:
         """The value of a formula that shapes the equations."""
-        names = reached(self.parameters, formula.names)
-        varying = (
-            name for name in names if name in self.parameters and self.parameters[name].kind in _VARYING
-        )
-        if "t" in names or "position" in names or any(varying):
-            raise formula.place.error("this cannot vary in time or along a reactor. Give one number.")
-        self.structural |= names
+        self.structural |= reached(self.parameters, self.uniform(formula).names)
         return float(self.scope(formula))
+
+    def uniform(
+        self, formula: Expression, kinds: Collection[str] = ("zones", "steps", "series")
+    ) -> Expression:
+        """The formula, if it is the same along a reactor and, unless `kinds` is only zones, in time."""
+        names = reached(self.parameters, formula.names)
+        varying = any(self.parameters[name].kind in kinds for name in names & self.parameters.keys())
+        if varying or "position" in names or ("t" in names and "steps" in kinds):
+            how = "in time or along a reactor" if "steps" in kinds else "along a reactor"
+            raise formula.place.error(f"this cannot vary {how}. Give one number.")
+        return formula
 
     def whole(self, table: Table, key: str, default: Any, most: int) -> int:
         formula = self.formula(table, key, NONE, default)
@@ -150,8 +152,8 @@ class LayoutReader:
 
     def _check_parameters(self) -> None:
         for name, item in self.parameters.items():
-            if name in self.kinetics.units or name in self.kinetics.measures:
-                raise item.place.error(f"the kinetics already use the name '{name}'. Choose another.")
+            if name in (*self.kinetics.units, *self.kinetics.measures, *COLUMNS):
+                raise item.place.error(f"the kinetics or the results use the name '{name}'. Choose another.")
             if item.kind == "steps" and "period" not in self.parameters:
                 raise item.place.error('a schedule needs a period. Add a parameter such as period = "1 d".')
         period = self.parameters.get("period")
@@ -198,12 +200,14 @@ class LayoutReader:
             type=kind,
             place=entry.place,
             kinetics=kinetics,
-            volume=self.formula(entry, "volume", VOLUME),
+            volume=self.uniform(self.formula(entry, "volume", VOLUME)),
             kla=self.formula(entry, "kla", RATE, 0),
             feed=feed,
             spread=spread,
             count=self.whole(entry, "count", 1, MOST_TANKS),
-            peclet=self.formula(entry, "peclet", NONE) if kind == "dispersed_flow" else None,
+            peclet=self.uniform(self.formula(entry, "peclet", NONE), ["zones"])
+            if kind == "dispersed_flow"
+            else None,
             quasi_steady=entry.flag("quasi_steady"),
         )
 
@@ -234,12 +238,15 @@ class LayoutReader:
                 raise table.place.error("a compaction settler takes either ratio or waste_flow. Give one.")
             spec = _COMPACTION | ({"ratio": (NONE, ...)} if "ratio" in table else {"waste_flow": (FLOW, ...)})
         listed = table.table("thickens").only(*self.kinetics.components)
+        settings = {key: self.formula(table, key, *spec[key]) for key in spec}
+        for key in settings.keys() & {"area", "depth"}:
+            self.uniform(settings[key])
         layers = self.whole(table, "layers", 10, MOST_LAYERS)
         return Settler(
             type=kind,
             place=table.place,
             return_to=table.choice("return_to", line, line[0]),
-            settings={key: self.formula(table, key, *spec[key]) for key in spec},
+            settings=settings,
             thickens={
                 name: self.formula(listed, name, NONE, int(item.phase == "particulate"))
                 for name, item in self.kinetics.components.items()
@@ -271,6 +278,15 @@ class LayoutReader:
             if (name in table or name in fed) and name not in measured:
                 influent[name] = given(table, name, item.unit)
         return influent, measured
+
+    def _displaced(self, influent: Table, fed: Mapping[str, str]) -> list[str]:
+        """A note on the parameters that the influent no longer follows, since the series took their place."""
+        given = {**influent.content, **influent.table("measured").content}
+        names = {
+            name for key in fed.keys() & given.keys() for name in parse(given[key], influent.place).names
+        }
+        listed = ", ".join(sorted(names & self.parameters.keys()))
+        return [f"The series replaces the part that {listed} had in the influent."] if listed else []
 
     def _check_zones(self) -> None:
         for reactor in self.layout.vessels:

@@ -23,7 +23,7 @@ from wwopt.description.expressions import (
     parse,
     walk,
 )
-from wwopt.description.layout_file import LayoutReader
+from wwopt.description.layout_file import COLUMNS, LayoutReader
 from wwopt.description.plant import Limit, Output
 from wwopt.description.units import FLOW, LENGTH, NONE, RATE, VOLUME, Unit, parse_unit
 
@@ -72,6 +72,8 @@ class MeasureReader:
         self.reader, self.layout = reader, reader.layout
         self.units = self._names()
         self.known = reader.known | {name: unit.dimension for name, unit in self.units.items()}
+        for name in table.content.keys() & {"period", *COLUMNS}:
+            raise (table.place / name).error(f"the results use the name '{name}'. Choose another.")
         self.outputs: dict[str, Output] = {}
         entries = {name: table.entry(name).only("value", "unit", "meaning") for name in table}
         for name, (text, unit, meaning) in _STANDARD.items():
@@ -91,6 +93,8 @@ class MeasureReader:
         if "unit" in entry:
             with entry.place.blamed():
                 unit = parse_unit(entry.text("unit"))
+            if unit.offset and calls(output.formula.tree, ["-", "drift"]):
+                raise entry.place.error(f"a difference in {unit.text} would be taken for a level. Use degC.")
             if unit.dimension == output.unit.dimension:
                 output = replace(output, unit=unit)
             elif not standard:
@@ -120,6 +124,8 @@ class MeasureReader:
 
     def output(self, formula: Expression) -> Output:
         dimension = dimension_of(formula, self.known, of_plant=True)
+        if "t" in formula.names:
+            raise formula.place.error("t belongs in a parameter. Define one with it, and use that here.")
         tree = formula.tree
         while isinstance(tree, Call) and tree.function in {*OVER_SPACE, *OVER_TIME} - {"total", "drift"}:
             tree = tree.arguments[0]
@@ -197,7 +203,7 @@ class MeasureReader:
 
 
 def vessels_in(node: Node, vessels: list[str] | Mapping[str, Any]) -> set[str]:
-    """The reactors that a formula names; `reactors` stands for the whole line."""
+    """The reactors that a formula names; `reactors` stands for them all."""
     owners = {name.partition(".")[0] for name in names_in(node) if "." in name}
     return {owner for owner in owners if owner == "reactors" or owner in vessels}
 

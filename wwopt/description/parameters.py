@@ -40,11 +40,11 @@ class Parameter:
 Parameters = Mapping[str, Parameter]
 
 
-def read_parameters(table: Table, inherited: Parameters, extra: Mapping[str, Dimension]) -> Parameters:
+def read_parameters(table: Table, inherited: Parameters, time_unit: Unit | None = None) -> Parameters:
     """The table's parameters on top of `inherited` ones, each after those that its formula uses.
 
     A parameter's unit is the one it inherits, else its `unit` key, else the one its value is in.
-    `extra` holds the other names that a formula may use.
+    Given a `time_unit`, formulas may use the time and the position.
     """
     entries = {name: table.entry(name).only("value", "unit", "meaning", "min", "max") for name in table}
     found = dict(inherited)
@@ -54,13 +54,18 @@ def read_parameters(table: Table, inherited: Parameters, extra: Mapping[str, Dim
             found[name] = _read(name, entry, inherited.get(name))
     formulas = {name: item.formula for name, item in found.items() if item.formula}
     ordered = {name: item for name, item in found.items() if not item.formula}
-    known = {name: item.unit.dimension for name, item in ordered.items()} | dict(extra)
+    known = {name: item.unit.dimension for name, item in ordered.items()} | (
+        coordinates(time_unit) if time_unit else {}
+    )
     for name in in_order(formulas):
         item = found[name]
         if name in inherited or "unit" in entries[name]:
             conformed(formulas[name], item.unit, known)
         else:
-            item = replace(item, unit=base_unit(dimension_of(formulas[name], known)))
+            item = replace(
+                item,
+                unit=base_unit(dimension_of(formulas[name], known), time_unit.text if time_unit else "d"),
+            )
         ordered[name], known[name] = item, item.unit.dimension
     for name, entry in entries.items():
         bounds = {
@@ -70,6 +75,11 @@ def read_parameters(table: Table, inherited: Parameters, extra: Mapping[str, Dim
         }
         ordered[name] = replace(ordered[name], **bounds)  # type: ignore[arg-type]
     return ordered
+
+
+def coordinates(time_unit: Unit) -> dict[str, Dimension]:
+    """The names, beside the parameters, that a formula of a plant file may use."""
+    return {"t": time_unit.dimension, "position": NONE}
 
 
 def _read(name: str, entry: Table, inherited: Parameter | None) -> Parameter:

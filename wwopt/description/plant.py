@@ -9,9 +9,10 @@ import numpy as np
 
 from wwopt.description.distributions import Distribution
 from wwopt.description.document import Place
+from wwopt.description.events import sudden_times
 from wwopt.description.expressions import Expression
 from wwopt.description.kinetics import Kinetics
-from wwopt.description.parameters import Parameter, Parameters, base_unit, reached
+from wwopt.description.parameters import Parameter, Parameters, base_unit, dependants, reached
 from wwopt.description.scope import Scope
 from wwopt.description.series import Series
 from wwopt.description.units import CONCENTRATION, NONE, Dimension, Unit, parse_unit
@@ -89,7 +90,16 @@ class Decision:
     """As the design sees it: with one value for each of its zones or steps."""
     lower: float
     upper: float
-    per_scenario: bool = False
+    per_scenario: bool
+    formulas: tuple[Expression | None, Expression | None]
+    """Of the bounds, where they depend on parameters. `lower` and `upper` are at the plant's own values."""
+
+    def bounds(self, parameters: Parameters, values: Values) -> tuple[float, float]:
+        least, most = self.formulas
+        if not (least or most):
+            return self.lower, self.upper
+        scope = Scope(parameters, values)
+        return scope(least) if least else self.lower, scope(most) if most else self.upper
 
 
 @dataclass(frozen=True)
@@ -144,11 +154,6 @@ class Layout:
         """The reactors of the line, then those on side streams."""
         return (*self.reactors, *(link.through for link in self.links if link.through))
 
-    @property
-    def clock(self) -> dict[str, Dimension]:
-        """The names, beside the parameters, that a formula of the plant file may use."""
-        return {"t": self.time_unit.dimension, "position": NONE}
-
     @cached_property
     def values(self) -> Values:
         return {name: item.values for name, item in self.parameters.items() if not item.formula}
@@ -156,6 +161,10 @@ class Layout:
     def formulas(self) -> Iterator[Expression]:
         """Every formula of the parameters that the plant file gives."""
         yield from (item.formula for item in self.parameters.values() if item.formula)
+        yield from self.inputs()
+
+    def inputs(self) -> Iterator[Expression]:
+        """The formulas of the influent, the reactors, the flows and the settler."""
         yield from (*self.influent.values(), *self.measured.values(), *(link.flow for link in self.links))
         for reactor in self.vessels:
             yield from filter(None, (reactor.volume, reactor.kla, reactor.feed, reactor.peclet))
@@ -169,7 +178,17 @@ class Layout:
 
     @cached_property
     def forced(self) -> bool:
-        return bool(self.signals) or any("t" in formula.names for formula in self.formulas())
+        return bool(self.signals or self.of_time)
+
+    @cached_property
+    def of_time(self) -> list[Expression]:
+        """The formulas that depend on `t`."""
+        names = dependants(self.parameters, ["t"])
+        return [formula for formula in self.formulas() if formula.names & names]
+
+    def window(self, values: Values, end: float) -> float:
+        """The longest time that may pass unseen, up to `end`, if formulas depend on `t`."""
+        return min(values["period"][0] / 24, end / 8) if "period" in values else end / 200
 
     def zone_counts(self, reactor: Reactor) -> dict[str, int]:
         """The profiles that act along a reactor, with their numbers of zones."""
@@ -190,7 +209,7 @@ class Layout:
 
     def now(self, values: Values, times: np.ndarray, inside: np.ndarray) -> dict[str, np.ndarray]:
         """The time and every signal at `times`. At a jump, the side that `inside` lies on counts."""
-        found = {"t": times}
+        found = {"t": times + 1e-7 * (inside - times) if self.of_time else times}
         for name in self.signals:
             if self.series and name in self.series.columns:
                 found[name] = np.interp(
@@ -201,7 +220,7 @@ class Layout:
         return found
 
     def breaks(self, values: Values, end: float) -> np.ndarray:
-        """The times from 0 to `end` at which a signal jumps or bends."""
+        """The times from 0 to `end` at which an input jumps or bends."""
         repeats = [(self.series.times, self.series.span)] if self.series else []
         for name in self.signals:
             if self.parameters[name].kind == "steps":
@@ -212,15 +231,24 @@ class Layout:
                 "the inputs change more than ten million times in this span. Take a shorter one."
             )
         times = [(np.arange(end // span + 1)[:, None] * span + marks).ravel() for marks, span in repeats]
+        held = {name: values[name][0] for name in self.signals}
+        for formula in self.of_time:
+
+            def signal(at: np.ndarray, formula: Expression = formula) -> np.ndarray:
+                with np.errstate(all="ignore"):
+                    return Scope(self.parameters, values, now=held | {"t": at})(formula)
+
+            times.append(sudden_times(signal, end, self.window(values, end)))
         inner = np.sort(np.concatenate([[0.0], *times]))
         inner = inner[np.diff(inner, prepend=-end) > 1e-9 * end]
         return np.append(inner[inner < end * (1 - 1e-9)], end)
 
     def concentrations(self, scope: Scope) -> dict[str, Any]:
         """The influent's components."""
-        found = {name: scope(formula) for name, formula in self.influent.items() if name != "flow"}
+        flow = self.influent["flow"]
+        found = {name: scope(formula, flow) for name, formula in self.influent.items() if name != "flow"}
         if self.measured:
-            known = scope.extended({name: scope(formula) for name, formula in self.measured.items()} | found)
+            known = scope.extended({name: scope(item, flow) for name, item in self.measured.items()} | found)
             for name, formula in self.kinetics.fractionation.items():
                 if name not in found:
                     known.values[name] = known(formula)

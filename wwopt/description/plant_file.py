@@ -98,5 +98,5 @@ def with_values(plant: Description, values: Mapping[str, Any]) -> Description:
     if not entries:
         return plant
     # Read on their own first, so that a bad value is blamed on the setting and not on the file.
-    read_parameters(Table(entries, argument("setting")), parameters, plant.layout.clock)
+    read_parameters(Table(entries, argument("setting")), parameters, plant.layout.time_unit)
     return describe(overlay(plant.document, {"parameters": entries}), plant.place)

@@ -39,8 +39,11 @@ def read_problem(name: str, table: Table, measures: MeasureReader) -> Problem:
                 raise entry.place.error("a split lists two or more parameters that are plain numbers.")
             decisions += [_decision(item, entry, measures, 0.0, 1.0) for item in shares]
             splits.append(tuple(item.name for item in shares))
-            if not decisions[-1].lower <= 1 / len(shares) <= decisions[-1].upper:
-                raise entry.place.error("within these bounds the shares cannot sum to 1. Widen them.")
+            total = sum(item.values[0] for item in shares) or 1.0
+            if not decisions[-1].lower <= total / len(shares) <= decisions[-1].upper:
+                raise entry.place.error(
+                    f"within these bounds the shares cannot sum to {total:g}. Widen them."
+                )
         else:
             entry.only("min", "max", "zones", "steps", "per_scenario")
             parameter = _shaped(_parameter(key, entry.place, measures), entry, measures)
@@ -94,16 +97,23 @@ def _decision(
     lower: float | None = None,
     upper: float = math.inf,
 ) -> Decision:
-    def bound(key: str, default: float) -> float:
-        if key not in entry and lower is not None:
-            return default
-        formula = parse(entry.get(key), entry.place / key)
-        return float(measures.reader.scope(conformed(formula, parameter.unit, measures.reader.known)))
-
-    least, most = bound("min", lower or 0.0), bound("max", upper)
+    """Given `lower`, the bounds need not be written."""
+    bounds, formulas = [lower or 0.0, upper], []
+    for k, key in enumerate(("min", "max")):
+        formula = None
+        if key in entry or lower is None:
+            formula = conformed(
+                parse(entry.get(key), entry.place / key), parameter.unit, measures.reader.known
+            )
+            bounds[k] = float(measures.reader.scope(measures.reader.uniform(formula)))
+        formulas.append(formula if formula and formula.names else None)
+    least = max(bounds[0], -math.inf if parameter.lower is None else parameter.lower)
+    most = min(bounds[1], math.inf if parameter.upper is None else parameter.upper)
     if not -1e30 < least < most or ("max" in entry and most > 1e30):
-        raise entry.place.error("min must be a finite number below max. Mend the bounds.")
-    return Decision(parameter, least, most, entry.flag("per_scenario"))
+        raise entry.place.error(
+            "min must be a finite number below max, and leave room within the parameter's."
+        )
+    return Decision(parameter, least, most, entry.flag("per_scenario"), (formulas[0], formulas[1]))
 
 
 def _scenarios(table: Table, measures: MeasureReader, varied: list[str]) -> tuple[Scenario, ...]:

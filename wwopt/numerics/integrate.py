@@ -17,7 +17,9 @@ class Integrator:
     of line, but CasADi does not restart SUNDIALS there, so the lines must join.
     """
 
-    def __init__(self, system: System, grid: np.ndarray, driven: np.ndarray, tolerance: float) -> None:
+    def __init__(
+        self, system: System, grid: np.ndarray, driven: np.ndarray, tolerance: float, longest_step: float
+    ) -> None:
         self.system, self.driven = system, driven
         self.slow, self.fast = np.flatnonzero(system.mass), np.flatnonzero(system.mass == 0)
         clock, span = ca.SX.sym("clock"), ca.SX.sym("span")
@@ -32,6 +34,7 @@ class Integrator:
         if len(self.fast):
             problem |= {"z": y[self.fast.tolist()], "alg": rates[self.fast.tolist()]}
         options = {"reltol": tolerance, "abstol": tolerance * 1e-3, "max_num_steps": 200_000}
+        options |= {"max_step_size": longest_step}
         options |= {"disable_internal_warnings": True, "show_eval_warnings": False}
         self.function = ca.integrator(
             "run", "idas" if len(self.fast) else "cvodes", problem, 0, grid, options

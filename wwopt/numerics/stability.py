@@ -8,6 +8,7 @@ from wwopt.numerics.system import System
 
 _DENSE_UP_TO = 320
 _SLOWEST_MODES = 40
+_NO_DERIVATIVE = "the rates have no derivative at the steady state. Check them for overflow and sqrt(0)."
 
 
 def eigen(matrix: Sparse, mass: np.ndarray, vectors: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -44,7 +45,10 @@ def _slowest(matrix: Sparse, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def leading(matrix: Sparse, mass: np.ndarray) -> tuple[complex, np.ndarray]:
-    values, vectors = eigen(matrix, mass, vectors=True)
+    try:
+        values, vectors = eigen(matrix, mass, vectors=True)
+    except np.linalg.LinAlgError:
+        raise SolveError(_NO_DERIVATIVE) from None
     index = np.argmax(values.real)
     return complex(values[index]), vectors[:, index]
 
@@ -59,9 +63,7 @@ def spectrum(system: System, x: np.ndarray, p: np.ndarray) -> np.ndarray:
     try:
         groups = [eigen(jacobian.block(b, b), system.mass[b])[0] for b in system.blocks if len(b) > 1]
     except np.linalg.LinAlgError:
-        raise SolveError(
-            "the rates have no derivative at the steady state. Check them for 0/0 and sqrt(0)."
-        ) from None
+        raise SolveError(_NO_DERIVATIVE) from None
     values = np.concatenate([diagonal[alone[system.mass[alone] > 0]], *groups]).astype(complex)
     values.real[np.abs(values.real) < 1e-14 * np.abs(diagonal).max()] = 0.0
     return values[np.argsort(-values.real, kind="stable")]

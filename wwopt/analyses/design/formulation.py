@@ -216,7 +216,7 @@ class Formulation:
             )
 
     def _goal(self) -> None:
-        """The objective and the limits. Each limit has a slack, which only `relax` frees."""
+        """The objective and the limits. Each limit has a slack, which only a diagnosis frees."""
         joined, count = self.measure.joined, len(self.limits)
         slack, weights = ca.SX.sym("slack", count), ca.SX.sym("weights", 1 + count)
         self.senses = np.array([SENSE[limit.sense] for limit in self.limits])

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wwopt.description.parameters import reached
 from wwopt.description.plant import Description, Problem, Values
 from wwopt.description.plant_file import with_values
 
@@ -12,12 +13,30 @@ from wwopt.description.plant_file import with_values
 def with_decisions(plant: Description, problem: Problem) -> Description:
     """The plant with each decision in the shape that the design gives it: a number, zones or steps."""
     shapes = {item.parameter.name: item.parameter for item in problem.decisions}
-    for name in (target.by.parameter.name for target in plant.targets):
-        if name in shapes:
-            raise (problem.place / "vary" / name).error(f"{name} meets a target, so it cannot be a decision.")
+    _check_decisions(plant, problem)
     old = plant.layout.parameters
     changed = {name: item.text() for name, item in shapes.items() if item != old[name]}
     return with_values(plant, changed)
+
+
+def _check_decisions(plant: Description, problem: Problem) -> None:
+    layout, held = plant.layout, [target.by for target in plant.targets]
+    varied = [item.parameter.name for item in problem.decisions]
+    for name in (item.parameter.name for item in held):
+        if name in varied or any(name in scenario.values for scenario in problem.scenarios):
+            raise problem.place.error(f"{name} meets a target, so the problem cannot vary or set it.")
+    for bound in (bound for item in (*problem.decisions, *held) for bound in item.formulas if bound):
+        if reached(layout.parameters, bound.names) & {*varied, *(item.parameter.name for item in held)}:
+            raise bound.place.error("a bound cannot depend on a decision. Write it as a limit instead.")
+    limits = [*problem.limits, *(target.limit for target in plant.targets)]
+    measured = [problem.objective, *(side for limit in limits for side in (limit.value, limit.bound))]
+    formulas = [*layout.inputs(), *(item.formula for item in measured)]
+    used = [name for formula in formulas for name in formula.names]
+    used += [name for reactor in layout.vessels for name in reactor.kinetics.parameters]
+    for name in set(varied) - reached(layout.parameters, used):
+        raise (problem.place / "vary" / name).error(
+            f"nothing depends on {name}. Use it in the plant, or drop it."
+        )
 
 
 class Space:
@@ -36,14 +55,18 @@ class Space:
                 size + np.arange(np.prod(shape)).reshape(shape), (count, shape[1])
             )
             size += int(np.prod(shape))
-        self.lower, self.upper, self.given = np.empty((3, size))
+        self.lower, self.upper, self.given = np.full(size, -np.inf), np.full(size, np.inf), np.empty(size)
         for name, item in self.decisions.items():
             where = self.index[name]
-            self.lower[where], self.upper[where], self.given[where] = (
-                item.lower,
-                item.upper,
-                item.parameter.values,
-            )
+            self.given[where] = item.parameter.values
+            for places, scenario in zip(where, problem.scenarios, strict=True):
+                lower, upper = item.bounds(
+                    plant.layout.parameters, {**plant.layout.values, **scenario.values}
+                )
+                self.lower[places] = np.maximum(self.lower[places], lower)
+                self.upper[places] = np.minimum(self.upper[places], upper)
+            if np.any(self.lower[where] >= self.upper[where]):
+                raise problem.place.error(f"the scenarios' bounds leave {name} no room. Widen them.")
         groups = (np.hstack([self.index[name] for name in split]) for split in problem.splits)
         self.splits = [
             (row, self.given[row].sum() or 1.0) for group in groups for row in np.unique(group, axis=0)

@@ -1,5 +1,6 @@
 """A design as the checked solvers see it, and the result that reports it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from wwopt.analyses.design.formulation import SENSE, formulas, limits_of
 from wwopt.analyses.design.space import Space
 from wwopt.analyses.state import State
 from wwopt.description.plant_file import with_values
+from wwopt.description.units import Unit
 from wwopt.errors import InfeasibleError
 from wwopt.results.result import Result, records
 
@@ -106,7 +108,7 @@ def infeasible(design: Design, index: int, alone: bool) -> InfeasibleError:
 def report(optimum: Optimum, baseline: Design | None) -> Result:
     design, space = optimum.design, optimum.design.space
     problem, unit = space.problem, space.problem.objective.unit
-    limits = _limits(optimum)
+    limits = [*_limits(optimum), *_bounds(optimum)]
     named = [scenario.name for scenario in problem.scenarios if scenario.name]
     weight = dict.fromkeys(named, 0.0)
     for item in limits:
@@ -169,58 +171,42 @@ def report(optimum: Optimum, baseline: Design | None) -> Result:
     )
 
 
-def _limits(optimum: Optimum) -> list[dict[str, Any]]:
-    """Every limit, and each bound that a decision rests on. A shadow price is d(objective)/d(bound)."""
+def _limits(optimum: Optimum) -> Iterator[dict[str, Any]]:
+    """Every limit in every scenario. A shadow price is the derivative of the objective by the bound."""
     design, space = optimum.design, optimum.design.space
-    per_unit = design.sign / space.problem.objective.unit.factor
-    noticeable = 1e-6 * max(abs(design.objective), 1e-9)
-    found = []
     for k, scenario in enumerate(space.problem.scenarios):
         for index, limit in enumerate(limits_of(space)):
-            unit, price = limit.value.unit, optimum.prices[k, index]
-            value, bound = unit.from_base(design.measured[k, 1 + 2 * index : 3 + 2 * index]).tolist()
-            binding = bool(
-                design.excess[k, index] > -1e-3 and abs(price) * design.sizes[k, index] > noticeable
-            )
-            worth = -price * SENSE[limit.sense] * per_unit * unit.factor if binding else 0.0
+            price = -optimum.prices[k, index] * SENSE[limit.sense]
+            binding = design.excess[k, index] > -1e-3 and _matters(design, price * design.sizes[k, index])
             kind = "limit" if index < len(space.problem.limits) else "target"
-            found.append(_entry(limit.text, kind, scenario.name, value, bound, unit.text, binding, worth))
-    vector, seen = space.vector([state.values for state in design.states]), set()
+            value, bound = design.measured[k, 1 + 2 * index : 3 + 2 * index]
+            figures = _figures(design, limit.value.unit, value, bound, price if binding else 0.0)
+            yield {"limit": limit.text, "kind": kind, "scenario": scenario.name} | figures
+
+
+def _bounds(optimum: Optimum) -> Iterator[dict[str, Any]]:
+    """The same for each bound that a decision rests on."""
+    design, space = optimum.design, optimum.design.space
+    vector = space.vector([state.values for state in design.states])
+    widths = np.minimum(space.upper - space.lower, 1e3 * (np.abs(space.given) + 1))
     for name, item in space.decisions.items():
-        unit, width = (
-            item.parameter.unit,
-            min(item.upper - item.lower, 1e3 * (abs(item.parameter.values[0]) + 1)),
-        )
-        for (k, piece), place in np.ndenumerate(space.index[name]):
-            for bound, sign in ((item.lower, ">="), (item.upper, "<=")):
-                cost = optimum.reduced_costs[place]
-                if (
-                    place not in seen
-                    and abs(vector[place] - bound) < 1e-5 * width
-                    and abs(cost) * width > noticeable
-                ):
-                    seen.add(place)
-                    label = name if item.parameter.kind == "constant" else f"{name}[{piece + 1}]"
-                    shown, scenario_name = (
-                        unit.from_base(bound),
-                        space.problem.scenarios[k].name * item.per_scenario,
-                    )
-                    worth = cost * per_unit * unit.factor
-                    found.append(
-                        _entry(
-                            f"{label} {sign} {shown:g}",
-                            "bound",
-                            scenario_name,
-                            shown,
-                            shown,
-                            unit.text,
-                            True,
-                            worth,
-                        )
-                    )
-    return found
+        own = space.index[name] if item.per_scenario else space.index[name][:1]
+        for (k, piece), place in np.ndenumerate(own):
+            cost, unit = optimum.reduced_costs[place], item.parameter.unit
+            bound, sense = (space.lower[place], ">=") if cost > 0 else (space.upper[place], "<=")
+            if abs(vector[place] - bound) < 1e-5 * widths[place] and _matters(design, cost * widths[place]):
+                label = name if item.parameter.kind == "constant" else f"{name}[{piece + 1}]"
+                scenario = space.problem.scenarios[k].name if item.per_scenario else ""
+                entry = {"limit": f"{label} {sense} {unit.from_base(bound):g}", "kind": "bound"}
+                yield entry | {"scenario": scenario} | _figures(design, unit, bound, bound, cost)
 
 
-def _entry(*values: Any) -> dict[str, Any]:
-    keys = ("limit", "kind", "scenario", "value", "bound", "unit", "binding", "shadow_price")
-    return dict(zip(keys, values, strict=True))
+def _matters(design: Design, change: float) -> bool:
+    return bool(abs(change) > 1e-6 * max(abs(design.objective), 1e-9))
+
+
+def _figures(design: Design, unit: Unit, value: float, bound: float, price: float) -> dict[str, Any]:
+    """In declared units, with the objective's natural sign. A `price` of zero means that it does not bind."""
+    worth = design.sign * price * unit.factor / design.space.problem.objective.unit.factor + 0.0
+    found = {"value": float(unit.from_base(value)), "bound": float(unit.from_base(bound)), "unit": unit.text}
+    return found | {"binding": bool(price), "shadow_price": float(worth)}
