@@ -135,3 +135,29 @@ def test_what_would_be_misread_is_refused(changes, words):
 def test_a_decision_that_nothing_depends_on_is_refused():
     with pytest.raises(wwopt.InputError, match="nothing depends on u"):
         plant(parameters={"u": 1}).optimize({"minimize": "s_out", "vary": {"u": {"min": 0, "max": 2}}})
+
+
+def test_a_misspelt_parameter_is_pointed_out():
+    assert plant(parameters={"MU_max": "0.1 1/h"}).solve().warnings == (
+        "Nothing uses the parameter MU_max. Did you mean 'mu_max'?",
+    )
+
+
+def test_an_input_that_meets_a_target_cannot_be_set():
+    with pytest.raises(wwopt.InputError, match="meet a target"):
+        wwopt.load("bsm1_closed_loop").set(kla_5=100)
+
+
+def test_the_best_value_of_a_limit_is_sought_beyond_a_washout():
+    problem = {"minimize": "s_out", "vary": {"V": {"min": 1000, "max": 9000}}, "subject_to": ["V <= 500"]}
+    with pytest.raises(wwopt.InfeasibleError) as error:
+        plant().optimize(problem)
+    assert error.value.best == pytest.approx(1000)
+
+
+def test_readings_that_cannot_be_true_are_gaps(tmp_path):
+    rows = [f"{hour},{0 if hour == 3 else 750},{100 if hour == 7 else 420},220" for hour in range(24)]
+    (tmp_path / "lab.csv").write_text("\n".join(["time [h],flow [m3/h],COD [mg/l],TSS [mg/l]", *rows]))
+    result = wwopt.load("step_feed_asm1").replace(series={"file": str(tmp_path / "lab.csv")}).solve()
+    assert result.table("streams").iloc[0][["flow", "COD"]].tolist() == pytest.approx([18000, 420])
+    assert sum(text.startswith("Filled") for text in result.warnings) == 2

@@ -8,6 +8,7 @@ from wwopt.analyses.progress import Progress, silent
 from wwopt.description import plant_file
 from wwopt.description.plant import Description
 from wwopt.description.scope import Scope
+from wwopt.errors import InputError
 from wwopt.results.result import Result, thawed
 
 if TYPE_CHECKING:
@@ -60,6 +61,10 @@ class Plant:
 
     def set(self, /, **values: Quantity) -> "Plant":
         """The plant with other values of its parameters."""
+        for name in values.keys() & {target.by.parameter.name for target in self._description.targets}:
+            raise InputError(
+                f"setting {name}: it is solved for, to meet a target. Change the target instead."
+            )
         return self._of(plant_file.with_values(self._description, values))
 
     def replace(self, **sections: Any) -> "Plant":

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import casadi as ca
 import numpy as np
 
 from wwopt.analyses.progress import Progress
@@ -53,17 +52,12 @@ class Tracer:
         progress: Progress,
     ) -> None:
         self.progress, self._reached = progress, 0
-        self.solver, self.model, self.name, self.stops, self.reach = (
-            solver,
-            solver.model(),
-            name,
-            stops,
-            reach,
-        )
+        self.solver, self.model = solver, solver.model()
+        self.name, self.stops, self.reach = name, stops, reach
         self.names = [*(target.by.parameter.name for target in solver.plant.targets), name]
         self.slots = [int(self.model.slots[key][0]) for key in self.names]
         system = self.model.system
-        residuals = ca.vertcat(system.f, self.model.measure(misses(solver.plant)).steady)
+        residuals = [system.f, self.model.measure(misses(solver.plant)).steady]
         self.linearisation = Linearisation(system.x, system.p, residuals, self.slots)
         self.diagram = Diagram(at={stop: [] for stop in stops.tolist()})
         self._pending: deque[tuple[State, np.ndarray | None]] = deque()

@@ -43,7 +43,7 @@ def sensitivity(
     fixed = np.concatenate([steady.absent if steady.lost else np.empty(0, int), *held.values()])
     inputs = _inputs(steady, [shifts.get(name, name) for name in asked], everything=not parameters)
     moved = [int(model.slots[target.by.parameter.name][0]) for target in plant.targets]
-    rows = ca.vertcat(system.f, model.measure(misses(plant)).steady, model.outputs.steady)
+    rows = [system.f, model.measure(misses(plant)).steady, model.outputs.steady]
     linearisation = Linearisation(system.x, system.p, rows, [*moved, *(slot for _, slot in inputs.values())])
     size = system.size + len(moved)
     free = np.setdiff1d(np.arange(size), fixed)

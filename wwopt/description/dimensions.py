@@ -53,7 +53,10 @@ def conformed(formula: Expression, unit: Unit, known: Vocabulary, *, bare: bool 
             require(tree.unit, unit.dimension)
     elif (found := dimension_of(formula, known)) != unit.dimension:
         cause = f"'{formula.text}' has the dimension of {found}, where {unit.dimension} is needed."
-        raise formula.place.error(f"{cause} {_BRACKETS}")
+        plain = sorted(name for name in formula.names if known[name] == NONE)
+        raise formula.place.error(
+            f"{cause} " + (f"Should {' or '.join(plain)} have a unit?" if plain else _BRACKETS)
+        )
     return formula
 
 
@@ -98,5 +101,8 @@ def _dimension(node: Node, known: Vocabulary) -> Dimension | None:
 def _power(node: Call, base: Dimension, exponent: Dimension) -> Dimension:
     power = node.arguments[1]
     if exponent != NONE or (base != NONE and not isinstance(power, Number)):
-        raise InputError("an exponent must be a plain number, written out if the base has a unit.")
+        raise InputError(
+            "an exponent must be a plain number, written out if the base has a unit. "
+            "For a temperature, write 1.07 ^ ((T - 20 [degC]) / 1 [degC])."
+        )
     return base**power.value if isinstance(power, Number) else NONE

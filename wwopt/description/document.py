@@ -142,7 +142,9 @@ class Table:
     def only(self, *keys: str) -> "Table":
         for key in self.content:
             if key not in keys:
-                raise (self.place / key).error(f"unknown key '{key}'. {suggestion(key, keys)}")
+                remedy = suggestion(key, keys)
+                remedy += "" if remedy.startswith("Did") else " A parameter goes under [parameters]."
+                raise (self.place / key).error(f"unknown key '{key}'. {remedy}")
         return self
 
     def get(self, key: str, default: Any = ...) -> Any:
@@ -170,7 +172,7 @@ class Table:
 
     def items(self, key: str) -> list[tuple[Any, Place]]:
         """The members of a list, each with its place."""
-        members = self._typed(key, (), list | tuple, "a list in [brackets]")
+        members = self._typed(key, (), list | tuple, f"a list, in [brackets] or as [[{key}]] tables,")
         if len(members) > MOST_ENTRIES:
             raise (self.place / key).error(f"more than {MOST_ENTRIES} entries. Use fewer.")
         return [(member, self.place / key / index) for index, member in enumerate(members)]

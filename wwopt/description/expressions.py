@@ -103,7 +103,8 @@ def _parse_text(text: str) -> Node:
     if re.match(r"[-+]?(nan|inf|infinity)\b", text, re.IGNORECASE):
         raise InputError(f"'{text[:20]}' is not a usable number. Give a finite value.")
     if re.match(r"[-+]?\d+,\d", text):
-        raise InputError(f"'{text[:20]}' has a comma in its number. Use a decimal point and no separators.")
+        remedy = "Use a decimal point, or for several values zones(...) or steps(...)."
+        raise InputError(f"'{text[:20]}' has a comma in its number. {remedy}")
     if quantity := re.fullmatch(rf"({NUMBER})(?![\d.]|[eE][-+]?\d) ?((?:[^\W\d]|[%°€$£]|1 ?/).*)", text):
         return _quantity(quantity[1], quantity[2])
     if (quantity := re.fullmatch(rf"({NUMBER}) ?(/[^\W\d]+)", text)) and is_unit(quantity[2]):

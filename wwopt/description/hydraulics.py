@@ -146,7 +146,7 @@ def _flow_conditions(layout: Layout, scope: Scope) -> Iterator[Condition]:
     excess = f"the settler returns more solids than it receives: the waste flow would be {{}}. {remedy}"
     yield Condition(found.waste, place, excess, FLOW, size=found.influent)
     yield Condition(found.returned + found.waste, place, cause, FLOW, strict=True)
-    cause = "the settler wastes more than the influent brings, which leaves {} of effluent. Waste less."
+    cause = "the settler wastes more than the influent brings, so the effluent is {}. Waste less."
     yield Condition(found.effluent, place, cause, FLOW, size=found.influent)
 
 
@@ -175,7 +175,9 @@ def check(layout: Layout, values: Values, end: float | None = None) -> None:
                 shown = f"{unit.from_base(np.min(condition.value)):.6g} {unit.text}".strip()
                 if np.ndim(margin) and now:
                     when = layout.time_unit.from_base(now["t"][np.argmin(margin)])
-                    shown += f" at t = {when:g} {layout.time_unit.text}"
+                    shown += (
+                        f" at t = {when:g} {layout.time_unit.text}{' of the series' if layout.series else ''}"
+                    )
                 raise condition.place.error(condition.cause.replace("{}", shown))
         total = sum(scope(reactor.feed) for reactor in layout.reactors)
     if (error := np.max(np.abs(total - 1))) > 1e-6:

@@ -185,6 +185,9 @@ class LayoutReader:
     def _reactor(self, entry: Table, name: str, kinetics: Kinetics, feed: Expression, *keys: str) -> Reactor:
         kind = entry.choice("type", ("tank", "plug_flow", "dispersed_flow"), "tank")
         own = {"tank": ["count"], "plug_flow": [], "dispersed_flow": ["peclet"]}[kind]
+        for key, needed in (("peclet", "dispersed_flow"), ("count", "tank")):
+            if key in entry and key not in own:
+                raise (entry.place / key).error(f'{key} goes with type = "{needed}". Change one of them.')
         entry.only("name", "type", "volume", "kla", *own, *keys)
         if "kla" in entry and not any(item.phase == "gas" for item in kinetics.components.values()):
             raise (entry.place / "kla").error("these kinetics have no gas to transfer. Remove kla.")

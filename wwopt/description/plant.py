@@ -283,6 +283,8 @@ class Description:
     problems: Mapping[str, Problem]
     structural: frozenset[str]
     """Parameters that shape the equations, such as a number of tanks. A change needs a new model."""
+    shaping: frozenset[str]
+    """Those, and the ones that shape a problem, such as its number of zones."""
     uncertainty: Mapping[str, Distribution]
 
     @property

@@ -65,6 +65,7 @@ def describe(content: Mapping[str, Any], place: Place) -> Description:
         targets=targets,
         problems=problems,
         structural=structural,
+        shaping=frozenset(reader.structural),
         uncertainty=read_distributions(table.table("uncertainty"), reader.layout.parameters),
     )
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from wwopt.description.document import Table
 from wwopt.description.kinetics import Kinetics
-from wwopt.description.parameters import Parameter, base_unit, constant
+from wwopt.description.parameters import Parameter, Parameters, base_unit, constant
+from wwopt.description.scope import Scope
 from wwopt.description.series import Series, read_series
 from wwopt.description.units import TIME, Unit, parse_unit, require
 
@@ -33,6 +34,9 @@ def read_series_table(
     wanted = {name: item.unit for name, item in parameters.items() if name != "period"} | influent
     with table.place.blamed():
         series = _from_file(table, wanted) if "file" in table else _inline(table, wanted)
+    if "file" in table:
+        series = _consistent(series, kinetics, parameters)
+        series = _folded(series, table) if "fold" in table else series
     fed = {name: f"influent_{name}" for name in series.columns if name in influent}
     lengths = np.diff(series.times, append=series.span)
     weights = lengths + np.roll(lengths, 1)
@@ -64,7 +68,7 @@ def _from_file(table: Table, wanted: Mapping[str, Unit]) -> Series:
     columns, units = (table.table(key).only(*wanted) for key in ("columns", "units"))
     # A column headed Q is the influent flow, even if a parameter has that name too.
     matched = wanted if columns.content else {name: unit for name, unit in wanted.items() if name != "Q"}
-    series = read_series(
+    return read_series(
         Path(table.text("file")),
         matched,
         columns={name: columns.text(name) for name in columns},
@@ -72,8 +76,36 @@ def _from_file(table: Table, wanted: Mapping[str, Unit]) -> Series:
         aliases={"Q": "flow", "inflow": "flow", "temperature": "T"},
         **{key: table.text(key, None) for key in _OPTIONS},
     )
-    if "fold" not in table:
+
+
+def _consistent(series: Series, kinetics: Kinetics, parameters: Parameters) -> Series:
+    """With the readings that no influent can have taken for gaps."""
+    if (flow := series.columns.get("flow")) is not None:
+        series = _as_gaps(series, ["flow"], flow < np.median(flow) / 50, "is under a fiftieth of its median")
+    given = [name for name in kinetics.measures if name in series.columns]
+    scope = Scope(parameters).extended({name: series.columns[name] for name in given})
+    bad = np.zeros(len(series.times), dtype=bool)
+    for name, formula in kinetics.fractionation.items():
+        if formula.names <= scope.values.keys():
+            scope.values[name] = scope(formula)
+            bad |= scope.values[name] < 0
+    return _as_gaps(series, given, bad, "contradict each other")
+
+
+def _as_gaps(series: Series, names: list[str], bad: np.ndarray, fault: str) -> Series:
+    if not 0 < bad.mean() <= 0.1:  # more than that is a fault of the whole record, to be refused
         return series
+    times = series.times
+    columns = series.columns | {
+        name: np.interp(times, times[~bad], series.columns[name][~bad]) for name in names
+    }
+    filled = {**series.filled, **{name: series.filled.get(name, False) | bad for name in names}}
+    note = f"Filled {bad.sum()} row(s) in which {', '.join(names)} {fault}"
+    note += f"; the first is {times[bad][0]:.4g} d into the series."
+    return replace(series, columns=columns, filled=filled, notes=(*series.notes, note))
+
+
+def _folded(series: Series, table: Table) -> Series:
     points = table.get("points", None)
     if points is not None and not (type(points) is int and 2 <= points <= 10_000):
         raise (table.place / "points").error("give a whole number from 2 to 10000.")

@@ -62,7 +62,7 @@ class _Equations:
         self.by_left = np.kron(slopes(order)[:, :1], np.diag(self.system.mass))
         # How the end of each element answers to its left edge and to the free numbers.
         self.steps = np.empty((count, size, size + unknown))
-        for part in np.array_split(np.arange(count), 1 + count * order * size**2 // 2_000_000):
+        for part in np.array_split(np.arange(count), min(count, 1 + count * order * size**2 // 2_000_000)):
             left = np.broadcast_to(self.by_left, (len(part), *self.by_left.shape))
             self.steps[part] = -self.local(np.concatenate([left, self.by_free[part]], axis=2), part)[
                 :, -size:

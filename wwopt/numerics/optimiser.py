@@ -35,6 +35,11 @@ class Outcome:
     size: float
     """How much the objective changes when the variables change by their scales."""
 
+    @property
+    def infeasible(self) -> bool:
+        """Whether IPOPT said so, in the words of any route."""
+        return "infeasib" in self.status.lower()
+
 
 class Optimiser:
     def __init__(self, program: Program, route: Route, **options: Any) -> None:

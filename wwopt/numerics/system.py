@@ -52,11 +52,15 @@ def pattern(matrix: ca.SX) -> tuple[np.ndarray, np.ndarray]:
 class Linearisation:
     """Residuals in `x` and `p`, with their Jacobian in `x` and in the `free` entries of `p`."""
 
-    def __init__(self, x: ca.SX, p: ca.SX, residuals: ca.SX, free: Sequence[int] = ()) -> None:
-        self.jacobian = ca.jacobian(residuals, ca.vertcat(x, *(p[int(index)] for index in free)))
+    def __init__(self, x: ca.SX, p: ca.SX, residuals: Sequence[ca.SX], free: Sequence[int] = ()) -> None:
+        # Block by block, since one full row and one full column would cost a sweep for every unknown.
+        unknowns = [x, *([p[[int(index) for index in free]]] if len(free) else [])]
+        self.jacobian = ca.blockcat(
+            [[ca.jacobian(rows, by) for by in unknowns] for rows in residuals if rows.numel()]
+        )
         self.rows, self.columns = pattern(self.jacobian)
         self.shape = self.jacobian.shape
-        self.compiled = Compiled([x, p], [ca.densify(residuals), self.jacobian])
+        self.compiled = Compiled([x, p], [ca.densify(ca.vertcat(*residuals)), self.jacobian])
 
     def __call__(self, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, Sparse]:
         residuals, values = self.compiled(x, p)
@@ -72,7 +76,7 @@ class System:
 
     @cached_property
     def linearise(self) -> Linearisation:
-        return Linearisation(self.x, self.p, self.f)
+        return Linearisation(self.x, self.p, [self.f])
 
     @cached_property
     def _rates(self) -> Compiled:

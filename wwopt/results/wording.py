@@ -39,6 +39,8 @@ def change(value: Any, before: Any) -> str:
     if not (defined(value) and defined(before) and before):
         return DASH
     percent = round(100 * (value - before) / abs(before), 1)
+    if abs(percent) >= 1e4:
+        return f"× {value / before:.2g}"
     return f"{percent:+.1f} %" if percent else "0 %"
 
 

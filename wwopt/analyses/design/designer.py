@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from itertools import compress, zip_longest
 
 import numpy as np
@@ -24,6 +25,7 @@ from wwopt.numerics.routes import Route
 MOST_UNKNOWNS = 200_000
 _ROUNDING = 0.3
 """How far the settler's kinks are rounded off for IPOPT at first."""
+_SHORT_STEPS = 20
 
 Adjust = Callable[[Formulation, Setting], None]
 
@@ -109,18 +111,40 @@ class Designer:
             return found
         return made.solve(setting, states)
 
-    def descend(self, vector: np.ndarray) -> list[Candidate]:
+    def descend(self, states: list[State], adjust: Adjust | None = None) -> list[Candidate]:
         """The optimum from one start and, if that ends at the edge of a washout, those beyond."""
-        if (states := self.start(vector)) is None:
-            return []
-        found = [self.solve(states)]
-        for _ in () if self.mesh else states[0].model.organisms:
+        found = [self.solve(states, adjust)]
+        if not found[0].solved and not self.mesh and not found[0].outcome.infeasible:
+            found = [self._in_short_steps(states, adjust)]
+        for _ in range(0 if self.mesh else len(states[0].model.organisms)):
             if any((end := found[-1]).fading):
                 pairs = zip(end.states, end.fading, strict=True)
-                found.append(
-                    self.solve([(lost and self.solver.without(at, lost)) or at for at, lost in pairs])
-                )
+                beyond = [(lost and self.solver.without(at, lost)) or at for at, lost in pairs]
+                found.append(self.solve(beyond, adjust))
         return found
+
+    def _in_short_steps(self, states: list[State], adjust: Adjust | None) -> Candidate:
+        """Where IPOPT has lost its way, keep the decisions in a box that follows them from plant to plant."""
+        reach, fenced = 0.2, np.zeros(0)
+
+        def boxed(made: Formulation, setting: Setting) -> None:
+            nonlocal fenced
+            if adjust:
+                adjust(made, setting)
+            fenced = setting.start[made.d] + np.outer([-reach, reach], setting.scale[made.d])
+            setting.lower[made.d] = np.maximum(setting.lower[made.d], fenced[0])
+            setting.upper[made.d] = np.minimum(setting.upper[made.d], fenced[1])
+
+        for _ in range(_SHORT_STEPS):
+            found = self.solve(states, boxed)
+            room = np.minimum(found.vector - fenced[0], fenced[1] - found.vector) / (fenced[1] - fenced[0])
+            if found.solved and room.min() > 1e-3:
+                return found
+            if found.solved:
+                states = found.states
+            elif found.outcome.infeasible or (reach := reach / 3) < 0.02:
+                break
+        return replace(found, outcome=replace(found.outcome, solved=False))
 
     def refine(self, used: Meshes) -> bool:
         """Make the program, which had the meshes `used`, more like the checked plant, if that can be done."""

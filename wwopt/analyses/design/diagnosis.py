@@ -17,7 +17,7 @@ def diagnosis(designer: Designer, cause: str) -> SolveError:
     """The limit that cannot be met, alone or with the others; or else a failure with its `cause`."""
     space, count = designer.space, len(limits_of(designer.space))
     plants = list(filter(None, map(designer.start, islice(space.starts(), 1 if designer.mesh else 4))))
-    for alone in (True, False)[:count]:
+    for alone in (True, False) if count > 1 else (True,):
         for index in range(count):
             end = _nearest(designer, plants, index, alone)
             with suppress(SolveError):
@@ -37,10 +37,11 @@ def _nearest(designer: Designer, plants: list[list[State]], index: int, alone: b
     """The design that comes nearest to one limit. None if one meets it, or if none was found."""
     ends = []
     for states in plants:
-        if (end := designer.solve(designer.moved(states), _relaxing(index, alone, states))).solved:
-            if end.objective < 0:
-                return None
-            ends.append(end)
+        chain = designer.descend(designer.moved(states), _relaxing(index, alone, states))
+        if any(end.solved and end.objective < 0 for end in chain):
+            return None
+        # One that only the bound on an organism has stopped is not the nearest.
+        ends += [end for end in chain if end.solved and not any(end.fading)]
     return min(ends, key=lambda end: end.objective, default=None)
 
 

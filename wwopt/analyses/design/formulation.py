@@ -39,12 +39,12 @@ def formulas(space: Space) -> list[Node]:
 def least_states(state: State) -> np.ndarray:
     """Lower bounds that keep a design physical and its organisms alive, at each node.
 
-    Every bound is a barrier that pulls on the design, so a collocated state has none that it cannot
-    reach: its polynomials may dip below zero, but its rates stop at zero.
+    Polynomials may dip a little below zero, but must keep off the pole of a rate. Every bound is also a
+    barrier that pulls on the design, so the many states of a cycle have only those that they can reach.
     """
     model = state.model
-    collocated = state.mesh or any(mesh.order > 1 for mesh in model.meshes.values())
-    leeway = np.where(model.exhaustible, 1e-7, np.inf if collocated else 1e-5)
+    collocated = any(mesh.order > 1 for mesh in model.meshes.values())
+    leeway = np.where(model.exhaustible, 1e-7, np.inf if state.mesh else 1e-3 if collocated else 1e-5)
     least = np.tile(np.where(model.signed, -np.inf, -leeway * state.scale), (len(state.x), 1))
     for where in model.organisms.values():
         least[0, model.outlets[where[0]]] = VANISHING * state.x[0, model.outlets[where[0]]]
@@ -97,7 +97,9 @@ class Formulation:
         self._plant(first)
         self._probes()
         self._goal()
-        self.optimiser = Optimiser(program, route, **({"tol": 1e-7, "max_iter": 120} if self.mesh else {}))
+        self.optimiser = Optimiser(
+            program, route, **({"tol": 1e-7, "max_iter": 120} if self.mesh else {"max_iter": 150})
+        )
 
     def fits(self, state: State) -> bool:
         return state.model is self.model and state.mesh is self.mesh

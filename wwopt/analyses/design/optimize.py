@@ -24,6 +24,7 @@ from wwopt.errors import InputError, WwoptError, suggestion
 from wwopt.numerics.routes import choose
 from wwopt.results.result import Result
 
+_LONELY = "Only one start reached this optimum, so there may be a better one. Try more starts."
 _LARGE = 3000
 """The number of unknowns from which a design over a cycle takes one start by default."""
 
@@ -60,7 +61,8 @@ class Descents:
         self.nominal = designer.anchor, designer.solver.meshes
 
     def __call__(self, vector: np.ndarray) -> list[Packed]:
-        found = self.designer.descend(vector)
+        states = self.designer.start(vector)
+        found = self.designer.descend(states) if states else []
         self.designer.anchor, self.designer.solver.meshes = self.nominal
         return [
             (replace(item, states=[]), [(s.model.meshes, s.values, s.x, s.span) for s in item.states])
@@ -132,7 +134,10 @@ def _best(designer: Designer, ends: list[list[Candidate]]) -> Optimum:
             try:
                 if optimum := polish(designer, candidate):
                     agreed = sum(any(item.solved and _agree(item, candidate) for item in end) for end in ends)
-                    return replace(optimum, starts=len(ends), agreed=agreed)
+                    lonely = [_LONELY] if agreed == 1 and len(ends) > 3 else []
+                    return replace(
+                        optimum, starts=len(ends), agreed=agreed, warnings=optimum.warnings + lonely
+                    )
             except WwoptError as error:
                 cause = str(error).rstrip(".")
     raise diagnosis(designer, cause)
