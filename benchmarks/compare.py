@@ -10,7 +10,7 @@ import venv
 from dataclasses import dataclass
 from pathlib import Path
 
-from measure import HERE, median, own
+from measure import HERE, OWN, Command, medians
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ CONTESTS = (
 )
 
 
-def peer_command(peer: str, folder: Path) -> list[str | Path]:
+def peer_command(peer: str, folder: Path) -> Command:
     """The peer's script, in an environment of its own that is made on first use."""
     if peer == "scipy":
         return [sys.executable, HERE / "peers" / "scipy_baselines.py"]
@@ -93,8 +93,8 @@ def main() -> int:
         influent = options.influent or made_up_influent(Path(scratch) / "influent.csv")
         for contest in (item for item in CONTESTS if item.task in options.tasks or not options.tasks):
             arguments = [contest.task, *([influent] if contest.task == "dynamic" else [])]
-            ours = own(options.repeats, *arguments)
-            theirs = median(options.repeats, *peer_command(contest.peer, options.peers), *arguments)
+            sides = OWN, peer_command(contest.peer, options.peers)
+            ours, theirs = medians(options.repeats, *(side + arguments for side in sides))
             peer, mine = (item.whole if contest.whole_process else item.work for item in (theirs, ours))
             gap = max(abs(value / ours.answer[name] - 1) for name, value in theirs.answer.items())
             disagreeing += not gap <= contest.tolerance

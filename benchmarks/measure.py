@@ -9,7 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
 
+Command = list[str | Path]
+
 HERE = Path(__file__).resolve().parent
+OWN: Command = [sys.executable, HERE / "own.py"]
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Run:
     answer: dict[str, float]
 
 
-def run(*command: str | Path) -> Run:
+def run(command: Command) -> Run:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         start = perf_counter()
         environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
@@ -40,10 +43,7 @@ def run(*command: str | Path) -> Run:
     return Run(whole, last.get("seconds", whole), megabytes, last.get("answer", {}))
 
 
-def median(repeats: int, *command: str | Path) -> Run:
-    """The run whose time is the median of several."""
-    return sorted((run(*command) for _ in range(repeats)), key=lambda item: item.whole)[repeats // 2]
-
-
-def own(repeats: int, *arguments: str | Path) -> Run:
-    return median(repeats, sys.executable, HERE / "own.py", *arguments)
+def medians(repeats: int, *commands: Command) -> list[Run]:
+    """The run of median time for each command. They take turns, so that a slow spell hits them alike."""
+    rounds = [[run(command) for command in commands] for _ in range(repeats)]
+    return [sorted(runs, key=lambda item: item.whole)[repeats // 2] for runs in zip(*rounds, strict=True)]

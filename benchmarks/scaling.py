@@ -6,7 +6,7 @@ import tempfile
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from measure import median, own
+from measure import OWN, medians
 
 GROWTH = (
     ("ASM1 tanks in series", "tanks", 5),
@@ -42,13 +42,13 @@ def main() -> None:
         files = [five_minute_data(Path(scratch) / f"{years}.csv", years) for years in (1, 10)]
         cases = [(title, task, size, (str(size), str(10 * size))) for title, task, size in GROWTH]
         for title, task, size, arguments in [*cases, ("Years of 5-minute data", "series", 1, files)]:
-            small, large = (own(1, task, argument) for argument in arguments)
+            small, large = medians(3, *([*OWN, task, argument] for argument in arguments))
             times = f"{small.work:.2f}, {large.work:.2f} | {large.work / small.work:.1f}"
             memory = f"{small.megabytes:.0f}, {large.megabytes:.0f} | {large.megabytes / small.megabytes:.1f}"
             print(f"| {title} | {size}, {10 * size} | {times} | {memory} |", flush=True)
     print("\n| Command | Seconds | Peak MB |\n|---|---|---|")
     for command in COMMANDS:
-        found = median(3, sys.executable, "-m", "wwopt", *command.split(), "--json")
+        (found,) = medians(3, [sys.executable, "-m", "wwopt", *command.split(), "--json"])
         print(f"| `wwopt {command}` | {found.whole:.2f} | {found.megabytes:.0f} |", flush=True)
 
 
