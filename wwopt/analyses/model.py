@@ -40,8 +40,7 @@ class Model:
         pyomo, ledger = self.sheet.model, self.sheet.ledger
         fixed = [*pyomo.parameter.values(), *pyomo.now.values(), pyomo.rounding]
         x, p = ca.SX.sym("x", len(ledger.states)), ca.SX.sym("p", len(fixed))
-        symbols = zip([*ledger.states, *fixed], [*ca.vertsplit(x), *ca.vertsplit(p)], strict=True)
-        self.translate = Translator(symbols, ledger.definitions)
+        self.translate = Translator([*ledger.states, *fixed], ca.vertcat(x, p), ledger.definitions)
         f = self.translate(ledger.accumulation[id(state)] for state in ledger.states)
         self.kinds = np.array(ledger.kinds)
         self.system = System(x, p, f, np.array(ledger.mass), np.unique(self.kinds, return_inverse=True)[1])
@@ -81,7 +80,8 @@ class Model:
 
     def measure(self, trees: Sequence[Node]) -> "Measure":
         if (key := tuple(trees)) not in self._measures:
-            self._measures[key] = Measure(self, key)
+            with PauseGC():
+                self._measures[key] = Measure(self, key)
         return self._measures[key]
 
     def evaluator(self, expressions: Sequence[Any]) -> Compiled:
@@ -139,16 +139,17 @@ class Measure:
         joined = [self._split(tree) for tree in trees]
         self.probes = list(self._index)
         sampled = [model.sheet.samples(probe) for probe in self.probes]
-        self.samples = [model.translate(samples) for samples, _ in sampled]
         self.runs = [runs for _, runs in sampled]
-        self.offsets = np.cumsum([0, *(samples.numel() for samples in self.samples)])
+        self.offsets = np.cumsum([0, *(len(samples) for samples, _ in sampled)])
+        every = model.translate(sample for samples, _ in sampled for sample in samples)
+        self.samples = ca.vertsplit(every, self.offsets.tolist()) if self.probes else []
         self.symbols = ca.SX.sym("probes", len(self.probes))
         parts = ca.vertsplit(self.symbols) if self.probes else []
         self.joined = ca.densify(
             ca.vertcat(ca.SX(0, 1), *(evaluate(t, lambda k: parts[int(k)], CASADI) for t in joined))
         )
         self.join = Compiled([self.symbols], [self.joined])
-        self.sample = Compiled([self.system.x, self.system.p], [ca.vertcat(ca.SX(0, 1), *self.samples)])
+        self.sample = Compiled([self.system.x, self.system.p], [every])
 
     def _split(self, node: Node) -> Node:
         if isinstance(node, Number):

@@ -8,6 +8,7 @@ Radau collocation with one point in each of n equal elements is exactly n mixed 
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,12 @@ def first_mesh(layout: Layout, reactor: Reactor) -> Mesh:
     # A feed edge within the narrowest element of a zone edge shares that edge.
     ends = [end for end in reactor.spread or () if all(abs(end - edge) > 5e-5 for edge in (*zones, 0, 1))]
     return Mesh.over([*zones, *ends], max(_ELEMENTS // channels, 2), _ORDER)
+
+
+@lru_cache(256)
+def _interpolation(order: int, local: float, with_left: bool) -> list[float]:
+    """Kept, since every element is sampled at the same places."""
+    return basis(order, np.array([local]), with_left)[0].round(14).tolist()
 
 
 class ReactorUnit:
@@ -170,7 +177,7 @@ class ReactorUnit:
         elif self.reactor.type == "plug_flow" and not self.reactor.spread:
             nodes = [{name: load / self._whole_flow for name, load in self.inlet.items()}, *nodes]
         local = (position - mesh.edges[element]) / mesh.widths[element]
-        weights = basis(order, np.array([local]), len(nodes) > order)[0].round(14).tolist()
+        weights = _interpolation(order, round(float(local), 13), len(nodes) > order)
 
         def mixed(name: str) -> Any:
             return sum(weight * node[name] for weight, node in zip(weights, nodes, strict=True) if weight)

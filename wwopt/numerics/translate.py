@@ -2,21 +2,23 @@
 
 import operator
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import casadi as ca
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Expr_if, cos, exp, log, sin, sqrt, tanh, value
 from pyomo.core.expr import numeric_expr, relational_expr
 
 from wwopt.errors import InputError
+from wwopt.numerics.graph import Graph
 
-_binary = ca.SX.binary  # ten times faster than CasADi's overloaded operators
 _BINARY = (
     (numeric_expr.SumExpression, ca.OP_ADD),
     (numeric_expr.ProductExpression, ca.OP_MUL),
     (numeric_expr.DivisionExpression, ca.OP_DIV),
+    (numeric_expr.PowExpression, ca.OP_POW),
     (relational_expr.InequalityExpression, ca.OP_LE),
 )
 _UNARY = {
@@ -38,54 +40,52 @@ class Translator:
     A variable becomes its symbol, or the expression that defines it, or else its present value.
     """
 
-    def __init__(self, symbols: Iterable[tuple[Any, ca.SX]], definitions: Mapping[int, Any]) -> None:
-        # Each entry keeps its Pyomo node alive, so that no other node can take its id.
-        self._done = {id(variable): (variable, symbol) for variable, symbol in symbols}
-        self._numbers: dict[float, ca.SX] = {}
-        self._definitions = definitions
+    def __init__(self, variables: Sequence[Any], symbols: ca.SX, definitions: Mapping[int, Any]) -> None:
+        self._graph, self._definitions = Graph(symbols), definitions
+        self._slots = {id(variable): slot for slot, variable in enumerate(variables)}
+        self._alive = list(variables)  # so that no other node can take their ids
 
     def __call__(self, expressions: Iterable[Any]) -> ca.SX:
         try:
-            return ca.vertcat(ca.SX(0, 1), *map(self._translate, expressions))
+            with PauseGC():
+                return self._graph.column(list(map(self._slot, expressions)))
         except RecursionError:
             raise InputError("the formulas build on each other hundreds deep. Shorten that chain.") from None
 
-    def _translate(self, node: Any) -> ca.SX:
-        if type(node) in (float, int):
-            if node not in self._numbers:
-                self._numbers[node] = ca.SX(node)
-            return self._numbers[node]
-        if known := self._done.get(id(node)):
-            return known[1]
-        code = _operation(node.__class__)
-        if code is None:
-            result = self._other(node)
+    def _slot(self, node: Any) -> int:
+        if (slot := self._slots.get(id(node))) is not None:
+            return slot
+        if (kind := node.__class__) is float or kind is int:
+            return self._graph.number(node)
+        if (code := _operation(kind)) is None:
+            slot = self._other(node)
+        elif code == ca.OP_ADD:
+            slot = self._graph.sum(list(map(self._slot, node.args)))
         else:
-            first, *rest = node.args
-            result = self._translate(first)
-            for part in rest:
-                result = _binary(code, result, self._translate(part))
-        self._done[id(node)] = (node, result)
-        return result
+            a, b = node.args
+            slot = self._graph.operation(code, self._slot(a), self._slot(b))
+        self._slots[id(node)] = slot
+        self._alive.append(node)
+        return slot
 
-    def _other(self, node: Any) -> ca.SX:
+    def _other(self, node: Any) -> int:
         if id(node) in self._definitions:
-            return self._translate(self._definitions[id(node)])
+            return self._slot(self._definitions[id(node)])
         if not hasattr(node, "args"):
-            return self._translate(float(value(node)))
-        parts = [self._translate(part) for part in node.args]
-        if node.is_named_expression_type():
-            return parts[0]
-        if isinstance(node, numeric_expr.PowExpression):
-            return parts[0] ** parts[1]
+            return self._graph.number(float(value(node)))
         if isinstance(node, numeric_expr.Expr_ifExpression):
-            return parts[0] * parts[1] + (1 - parts[0]) * parts[2]
+            condition, then, otherwise = map(self._slot, node.args)
+            opposite = self._graph.operation(ca.OP_SUB, self._graph.number(1), condition)
+            branches = ((condition, then), (opposite, otherwise))
+            return self._graph.sum([self._graph.operation(ca.OP_MUL, *pair) for pair in branches])
+        if node.is_named_expression_type():
+            return self._slot(node.args[0])
         name = {"abs": "fabs"}.get(node.getname(), node.getname())
         if name not in _CODES:
             raise InputError(
                 f"the Pyomo function '{name}' is not supported. Use one of: {', '.join(_UNARY)}."
             )
-        return ca.SX.unary(_CODES[name], parts[0])
+        return self._graph.operation(_CODES[name], self._slot(node.args[0]))
 
 
 @cache

@@ -105,7 +105,7 @@ def _initialise(sheet: Flowsheet, start: State) -> None:
     defined = [
         item for item in sheet.model.component_data_objects(Var) if id(item) in sheet.ledger.definitions
     ]
-    numbers = ca.evalf(Translator([], sheet.ledger.definitions)(defined)).full().ravel()
+    numbers = ca.evalf(Translator([], ca.SX(0, 1), sheet.ledger.definitions)(defined)).full().ravel()
     for variable, number in zip(defined, numbers.tolist(), strict=True):
         variable.value = number
 
@@ -127,7 +127,7 @@ def solve_model(model: ConcreteModel, solver: str | None, tolerance: float) -> R
         item for item in model.component_data_objects(Var) if not item.fixed and id(item) not in definitions
     ]
     symbols = ca.SX.sym("w", len(every))
-    translate = Translator(zip(every, ca.vertsplit(symbols), strict=True), definitions)
+    translate = Translator(every, symbols, definitions)
     goal = sum(int(item.sense) * item.expr for item in objectives)
     program = Program()
     variables, places = program.variables(1, len(every)), np.append(OBJECTIVE, program.rows(len(rows)))
