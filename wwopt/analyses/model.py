@@ -80,8 +80,7 @@ class Model:
 
     def measure(self, trees: Sequence[Node]) -> "Measure":
         if (key := tuple(trees)) not in self._measures:
-            with PauseGC():
-                self._measures[key] = Measure(self, key)
+            self._measures[key] = Measure(self, key)
         return self._measures[key]
 
     def evaluator(self, expressions: Sequence[Any]) -> Compiled:
@@ -142,7 +141,7 @@ class Measure:
         self.runs = [runs for _, runs in sampled]
         self.offsets = np.cumsum([0, *(len(samples) for samples, _ in sampled)])
         every = model.translate(sample for samples, _ in sampled for sample in samples)
-        self.samples = ca.vertsplit(every, self.offsets.tolist()) if self.probes else []
+        self.samples = ca.vertsplit(every, self.offsets.tolist())
         self.symbols = ca.SX.sym("probes", len(self.probes))
         parts = ca.vertsplit(self.symbols) if self.probes else []
         self.joined = ca.densify(

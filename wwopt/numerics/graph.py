@@ -31,8 +31,7 @@ class Graph:
         if (slot := self._slots.get(key := (code, a, b))) is None:
             slot = self._slots[key] = self._size
             self._size += 1
-            left, right = self._depths.get(a, 0), self._depths.get(b, 0)
-            depth = self._depths[slot] = (left if left > right else right) + 1
+            depth = self._depths[slot] = max(self._depths.get(a, 0), self._depths.get(b, 0)) + 1
             self._waiting[depth, code] += slot, a, b
         return slot
 

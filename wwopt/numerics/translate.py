@@ -7,7 +7,6 @@ from functools import cache
 from typing import Any
 
 import casadi as ca
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Expr_if, cos, exp, log, sin, sqrt, tanh, value
 from pyomo.core.expr import numeric_expr, relational_expr
 
@@ -47,8 +46,7 @@ class Translator:
 
     def __call__(self, expressions: Iterable[Any]) -> ca.SX:
         try:
-            with PauseGC():
-                return self._graph.column(list(map(self._slot, expressions)))
+            return self._graph.column(list(map(self._slot, expressions)))
         except RecursionError:
             raise InputError("the formulas build on each other hundreds deep. Shorten that chain.") from None
 
